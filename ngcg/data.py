@@ -1,0 +1,162 @@
+"""Trajectories: all that discovery is allowed to see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+__all__ = ["Array", "Columns", "Dataset", "Indices", "Split", "Trajectories"]
+
+Array = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+Columns = Mapping[str, Any]  # symbol -> an array over rows, or a number
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """Trajectories of any lengths, stored end to end, finite and read-only.
+
+    states: (row, variable), in the order of `names`.
+    times: (row,), rising within each trajectory, not always evenly.
+    starts: (trajectory + 1,); trajectory i is rows starts[i]:starts[i + 1].
+    params: for each parameter, (trajectory,).
+    canonical: (coordinate, momentum) pairs, where the data declares them.
+    """
+
+    names: tuple[str, ...]
+    states: Array
+    times: Array
+    starts: Indices
+    params: Mapping[str, Array] = field(default_factory=dict)
+    canonical: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        rows = int(self.starts[-1])
+        if self.states.shape != (rows, len(self.names)) or self.times.shape != (rows,):
+            raise ValueError(f"states {self.states.shape} do not match {rows} rows of {self.names}")
+        if any(np.shape(values) != (self.count,) for values in self.params.values()):
+            raise ValueError("each parameter needs one value for each trajectory")
+        for name in ("states", "times", "starts"):
+            object.__setattr__(self, name, _read_only(getattr(self, name)))
+        object.__setattr__(self, "params", {k: _read_only(v) for k, v in self.params.items()})
+
+    @classmethod
+    def stack(
+        cls,
+        names: Sequence[str],
+        states: Array | Sequence[Array],
+        times: ArrayLike | Sequence[Array] | None = None,
+        params: Mapping[str, ArrayLike] | None = None,
+        canonical: Sequence[tuple[str, str]] = (),
+    ) -> Trajectories:
+        """Build from (time, variable) arrays. `times` is one vector, or one per trajectory."""
+        lengths = [len(one) for one in states]
+        clocks: Any = [np.arange(length) for length in lengths] if times is None else times
+        if np.ndim(clocks[0]) == 0:
+            clocks = [clocks] * len(lengths)
+        whole = isinstance(states, np.ndarray)
+        flat = np.reshape(states, (-1, len(names))) if whole else np.concatenate(states)
+        return cls(
+            tuple(names),
+            np.asarray(flat, float),
+            np.concatenate(clocks, dtype=float),
+            np.cumsum([0, *lengths]),
+            {name: np.asarray(values, float) for name, values in (params or {}).items()},
+            tuple(canonical),
+        )
+
+    @property
+    def count(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def lengths(self) -> Indices:
+        return np.diff(self.starts)
+
+    @property
+    def owner(self) -> Indices:
+        """(row,): the trajectory that each row belongs to."""
+        return np.repeat(np.arange(self.count), self.lengths)
+
+    def spans(self) -> Iterator[slice]:
+        """The rows of each trajectory."""
+        return (slice(start, end) for start, end in pairwise(self.starts.tolist()))
+
+    def columns(self, rows: Indices | None = None) -> dict[str, Array]:
+        """Each variable and parameter over `rows` (default: all), as formulas take them."""
+        states = self.states if rows is None else self.states[rows]
+        columns = dict(zip(self.names, np.ascontiguousarray(states.T), strict=True))
+        if not self.params:
+            return columns
+        owner = self.owner if rows is None else np.searchsorted(self.starts, rows, "right") - 1
+        return columns | {name: values[owner] for name, values in self.params.items()}
+
+    def means(self, values: Array) -> Array:
+        """(row, ...) -> (trajectory, ...): the mean over each trajectory."""
+        sums = np.add.reduceat(values, self.starts[:-1], axis=0)
+        return sums / self.lengths.reshape(-1, *[1] * (values.ndim - 1))
+
+    def centred(self, values: Array) -> Array:
+        """(row, ...): `values` less their mean on each trajectory."""
+        return values - np.repeat(self.means(values), self.lengths, axis=0)
+
+    def take(self, indices: ArrayLike, most_rows: int | None = None) -> Trajectories:
+        """The trajectories `indices`, each thinned by a whole stride to `most_rows` if given."""
+        chosen = np.asarray(indices, int)
+        strides = -(-self.lengths // most_rows) if most_rows else np.ones(self.count, int)
+        rows = [np.arange(self.starts[i], self.starts[i + 1], strides[i]) for i in chosen]
+        return self.regrouped(rows, chosen)
+
+    def regrouped(self, rows: Sequence[Indices], sources: ArrayLike) -> Trajectories:
+        """New trajectories made of `rows`, each with the parameters of its source trajectory."""
+        flat = np.concatenate(rows) if len(rows) else np.zeros(0, int)
+        return replace(
+            self,
+            states=self.states[flat],
+            times=self.times[flat],
+            starts=np.cumsum([0, *map(len, rows)]),
+            params={k: v[np.asarray(sources, int)] for k, v in self.params.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Trajectory indices: fit on `train`, choose on `validation`, judge once on `test`."""
+
+    train: Indices
+    validation: Indices
+    test: Indices
+
+    @classmethod
+    def random(cls, count: int, seed: int) -> Split:
+        """A seeded 70/15/15 split of three or more trajectories."""
+        order = np.random.default_rng(seed).permutation(count)
+        held = max(1, round(0.15 * count))
+        return cls(*(np.sort(part) for part in np.split(order, [count - 2 * held, count - held])))
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Trajectories with what is known of their source. Plugins never get this.
+
+    headers: symbol -> the user's column header, where they differ.
+    notes: how the source was read, a sentence each.
+    warnings: what was left out or looks wrong.
+    """
+
+    trajectories: Trajectories
+    headers: Mapping[str, str] = field(default_factory=dict)
+    split: Split | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

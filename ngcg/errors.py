@@ -1,0 +1,34 @@
+"""The failures that have a name, and the wording that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+__all__ = ["InputError", "NotApplicable", "PluginError", "unknown"]
+
+_CHOICES_SHOWN = 16
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the cause and the remedy."""
+
+
+class PluginError(RuntimeError):
+    """A plugin that the run cannot do without failed. The message names it."""
+
+
+class NotApplicable(Exception):
+    """Raised by a baseline that cannot work on this data. The message says why."""
+
+
+def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
+    """The error for a mistyped name, with the nearest valid choice."""
+    valid = list(choices)
+    if not valid:
+        return InputError(f"There is no {kind} {name!r}, and none to choose from.")
+    folded = {choice.casefold(): choice for choice in valid}
+    nearest = get_close_matches(name.casefold(), folded, 1, 0.4)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(valid[:_CHOICES_SHOWN]) + (", ..." if len(valid) > _CHOICES_SHOWN else "")
+    return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed}.")

@@ -1,0 +1,138 @@
+"""Formulas as text in sympy's syntax, and as LaTeX."""
+
+from __future__ import annotations
+
+import re
+from fractions import Fraction
+
+from ngcg.formula.tree import ONE, Expr, power, split_power
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+).split(" ")
+_LETTERS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK, strict=True))
+_LATEX_FUNCTIONS = {
+    "asin": r"\arcsin", "acos": r"\arccos", "atan": r"\arctan", "atan2": r"\operatorname{atan2}",
+}  # fmt: skip
+
+
+def as_fraction(value: float) -> tuple[int, int] | None:
+    """(numerator, denominator) if the number is whole, or reads best as a small fraction."""
+    if not abs(value) < 1e9:
+        return None
+    if value.is_integer():
+        return int(value), 1
+    exact = Fraction(value).limit_denominator(64)
+    if not exact or abs(exact - value) > 4e-16 * abs(value):
+        return None
+    plain = exact.denominator in (2, 4) and abs(exact.numerator) < 10
+    endless = 10**6 % exact.denominator != 0
+    return (exact.numerator, exact.denominator) if plain or endless else None
+
+
+def to_text(expr: Expr) -> str:
+    return _Text().sum(expr)
+
+
+def to_latex(expr: Expr) -> str:
+    """LaTeX in the formula's symbols. They are identifiers, so they hold no markup."""
+    return _Latex().sum(expr)
+
+
+class _Text:
+    times = "*"
+
+    def sum(self, expr: Expr) -> str:
+        text = ""
+        for coefficient, term in expr.terms():
+            sign = (" - " if text else "-") if coefficient < 0 else (" + " if text else "")
+            text += sign + self.product(abs(coefficient), term)
+        return text
+
+    def product(self, coefficient: float, term: Expr) -> str:
+        top, bottom = as_fraction(coefficient) or (coefficient, 1)
+        above = [self.number(top)] if top != 1 else []
+        below = [str(bottom)] if bottom != 1 else []
+        for factor in term.args if term.op == "multiply" else [] if term == ONE else [term]:
+            base, exponent = split_power(factor)
+            (above if exponent > 0 else below).append(self.factor(power(base, abs(exponent))))
+        numerator = self.times.join(above) or "1"
+        return self.quotient(numerator, below) if below else numerator
+
+    def factor(self, expr: Expr) -> str:
+        if expr.op == "symbol":
+            return self.symbol(expr.value)
+        if expr.op == "power":
+            base, exponent = expr.args
+            return self.root(base) if exponent.value == 0.5 else self.power(base, exponent)
+        if expr.op in ("add", "multiply", "number"):
+            return self.bracket(self.sum(expr))
+        return self.function(expr.op, ", ".join(map(self.sum, expr.args)))
+
+    def atom(self, expr: Expr) -> str:
+        text = self.sum(expr)
+        bare = expr.op not in ("add", "multiply", "power", "number")
+        return text if bare or re.fullmatch(r"[0-9.]+", text) else self.bracket(text)
+
+    def number(self, value: float) -> str:
+        text = repr(value)
+        return re.sub(r"e\+?(-?)0*", r"e\1", text if "e" in text else text.removesuffix(".0"))
+
+    def symbol(self, name: str) -> str:
+        return name
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def quotient(self, above: str, below: list[str]) -> str:
+        return f"{above}/{below[0] if len(below) == 1 else self.bracket('*'.join(below))}"
+
+    def root(self, base: Expr) -> str:
+        return f"sqrt({self.sum(base)})"
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.atom(base)}**{self.atom(exponent)}"
+
+    def function(self, name: str, args: str) -> str:
+        return f"{name}({args})"
+
+
+class _Latex(_Text):
+    times = r"\, "
+
+    def number(self, value: float) -> str:
+        return re.sub(r"e(.*)", r" \\times 10^{\1}", super().number(value))
+
+    def symbol(self, name: str) -> str:
+        parts = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))", name)
+        if parts:
+            return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}"
+        return _word(name)
+
+    def bracket(self, text: str) -> str:
+        return rf"\left({text}\right)"
+
+    def quotient(self, above: str, below: list[str]) -> str:
+        return rf"\frac{{{above}}}{{{self.times.join(below)}}}"
+
+    def root(self, base: Expr) -> str:
+        return rf"\sqrt{{{self.sum(base)}}}"
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.atom(base)}^{{{self.sum(exponent)}}}"
+
+    def function(self, name: str, args: str) -> str:
+        if name == "Abs":
+            return rf"\left|{args}\right|"
+        return _LATEX_FUNCTIONS.get(name, "\\" + name) + self.bracket(args)
+
+
+def _word(text: str) -> str:
+    text = _LETTERS.get(text, text)
+    if text in _GREEK:
+        return "\\" + text
+    if len(text) == 1 and text != "_":
+        return text
+    spelled = "".join(f"\\{_LETTERS[c]} " if c in _LETTERS else c for c in text)
+    return text if text.isdigit() else r"\mathrm{" + spelled.replace("_", r"\_") + "}"

@@ -1,0 +1,163 @@
+"""What learners, extractors, verifiers and baselines are given, and what they return.
+
+Each has one method, which takes one context. No context can hold a system's name, equations or
+known laws, and only a verifier's holds anything from the test trajectories.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from ngcg.data import Array, Columns, Trajectories
+from ngcg.formula import Expr
+from ngcg.stats import Evidence, Survey
+
+__all__ = [
+    "Baseline",
+    "Claims",
+    "Context",
+    "Extractor",
+    "Family",
+    "Invariant",
+    "Learned",
+    "Learner",
+    "Library",
+    "SearchContext",
+    "Verdict",
+    "Verifier",
+    "VerifyContext",
+]
+
+Kind = Literal["laws", "relations", "approximate", "rejected"]
+
+
+def _ignore(*_: object) -> None:
+    return None
+
+
+class Invariant(Protocol):
+    """A conserved quantity with no formula."""
+
+    def values(self, columns: Columns) -> Array:
+        """(row,), from a (row,) array for each variable and parameter."""
+
+    def gradient(self, columns: Columns) -> Array:
+        """(row, variable), in the data's own units."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """A baseline's view of the problem, and the base of a learner's and an extractor's.
+
+    Fit on `train` and choose on `validation`. With too few trajectories to split, a learner's and
+    an extractor's two sets overlap. `progress(done, total)` moves the bar; `note(key, text)`
+    records a fact in the result, such as the "engine" that ran.
+    """
+
+    train: Trajectories
+    validation: Trajectories
+    survey: Survey
+    seed: int = 0
+    effort: str = "standard"
+    device: str = "auto"
+    engine: str = "auto"
+    deadline: float = math.inf
+    progress: Callable[[int, int], None] = _ignore
+    warn: Callable[[str], None] = _ignore
+    note: Callable[[str, str], None] = _ignore
+
+    @property
+    def seconds_left(self) -> float:
+        """Long loops stop, and return what they have, when this is no longer positive."""
+        return self.deadline - time.monotonic()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchContext(Context):
+    """What the search has so far.
+
+    known: the formulas that hold; only quantities independent of them are wanted.
+    invariants: what the learners found beyond `known`, best first. Empty until they have run.
+    terms: the user's own terms.
+    """
+
+    known: tuple[Expr, ...] = ()
+    invariants: tuple[Invariant, ...] = ()
+    terms: tuple[Expr, ...] = ()
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Quantities that are independent of each other, best first. The pipeline verifies them."""
+
+    invariants: Sequence[Invariant] = ()
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+class Learner(Protocol):
+    def learn(self, context: SearchContext) -> Learned: ...
+
+
+@dataclass(frozen=True)
+class Library:
+    """Terms whose conserved combinations the pipeline should find. `name` is shown to users."""
+
+    name: str
+    terms: Sequence[Expr]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Terms of which each trajectory conserves its own combination."""
+
+    terms: Sequence[Expr]
+
+
+class Extractor(Protocol):
+    """Offers formulas, libraries or families.
+
+    An optional attribute `stage` says when: 0 for linear laws, 1 (the default) for fixed
+    libraries, 2 after the learners, 3 only if something is left unexplained.
+    """
+
+    def extract(self, context: SearchContext) -> Iterable[Expr | Library | Family]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class VerifyContext:
+    """A candidate on held-out trajectories: its (row,) `values` on `data`, and their statistics."""
+
+    evidence: Evidence
+    data: Trajectories
+    values: Array
+    tolerance: float = 1e-6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Where a candidate belongs, and why, in words for the user. The weakest verdict stands."""
+
+    kind: Kind
+    reason: str = ""
+
+
+class Verifier(Protocol):
+    def verify(self, context: VerifyContext) -> Verdict: ...
+
+
+@dataclass(frozen=True)
+class Claims:
+    """What a baseline accepts by its own rule, and its near misses with their reasons."""
+
+    laws: Sequence[Expr] = ()
+    rejected: Sequence[tuple[Expr, str]] = ()
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+class Baseline(Protocol):
+    def run(self, context: Context) -> Claims:
+        """Raises `ngcg.errors.NotApplicable` on data that the method cannot work on."""

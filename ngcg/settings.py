@@ -1,0 +1,65 @@
+"""The settings of a run, and the presets: each is only a choice of plugins and options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ngcg.errors import InputError, unknown
+from ngcg.hooks import EFFORTS
+
+DEVICES = ("auto", "cpu", "cuda", "mps")
+ENGINES = ("auto", "operon", "pysr")
+
+
+@dataclass(frozen=True)
+class Preset:
+    """`plugins` None means every installed plugin whose effort allows it."""
+
+    plugins: tuple[str, ...] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+PRESETS = {
+    "default": Preset(),
+    "paper": Preset(
+        (
+            "dynamics", "variance", "columns", "poly_lasso", "lv_lasso", "network_regression",
+            "constancy", "diversity",
+        ),
+        {"variance.recipe": "paper"},
+    ),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`options` is keyed "plugin.option"; `terms` are the user's own, as typed."""
+
+    effort: str = "standard"
+    seed: int = 0
+    tolerance: float = 1e-6
+    device: str = "auto"
+    engine: str = "auto"
+    preset: str = "default"
+    time_limit: float | None = None
+    terms: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        choices = {"effort": EFFORTS, "device": DEVICES, "engine": ENGINES, "preset": [*PRESETS]}
+        for name, valid in choices.items():
+            if getattr(self, name) not in valid:
+                raise unknown(name, str(getattr(self, name)), valid)
+        if not 0 <= self.seed < 2**31:
+            raise InputError(f"The seed must be from 0 to {2**31 - 1}, not {self.seed}.")
+        if not 0 < self.tolerance <= 0.03:
+            raise InputError(
+                f"The tolerance must be above 0 and at most 0.03, not {self.tolerance}."
+            )
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(
+                f"The time limit must be a positive number of seconds, not {self.time_limit}."
+            )
