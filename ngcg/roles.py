@@ -12,9 +12,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from ngcg.data import Array, Columns, Trajectories
+from ngcg.data import Array, Trajectories
 from ngcg.formula import Expr
 from ngcg.stats import Evidence, Survey
+from ngcg.stats.quantities import Invariant
 
 __all__ = [
     "Baseline",
@@ -37,16 +38,6 @@ Kind = Literal["laws", "relations", "approximate", "rejected"]
 
 def _ignore(*_: object) -> None:
     return None
-
-
-class Invariant(Protocol):
-    """A conserved quantity with no formula."""
-
-    def values(self, columns: Columns) -> Array:
-        """(row,), from a (row,) array for each variable and parameter."""
-
-    def gradient(self, columns: Columns) -> Array:
-        """(row, variable), in the data's own units."""
 
 
 @dataclass(frozen=True, kw_only=True)

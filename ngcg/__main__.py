@@ -1,0 +1,3 @@
+from ngcg.cli import main
+
+main()

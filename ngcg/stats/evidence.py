@@ -1,0 +1,199 @@
+"""Drift with the noise removed, its upper bound, and whether trajectories differ.
+
+On one trajectory, drift = std(C) / (rms|∇C| × travel), with each variable in units of its spread.
+Noise has a flat spectrum and drift is slow, so the variance at high frequencies says how much of
+the variance at low ones is noise. docs/method.md gives the assumptions.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from ngcg.data import Array, Trajectories
+from ngcg.stats.observation import Observation, observe
+from ngcg.stats.quantities import Quantity
+from ngcg.stats.survey import Survey
+
+PERCENTILE = 0.9
+RISK = 0.05  # that the bound fails for any of the candidates judged
+# The 90th percentile of a squared drift over its mean: under 2.3 for any lognormal, 3 for a gamma.
+TAIL = 3.0
+SIGNIFICANT = 3.7  # standard errors; one in ten thousand for each test
+ROUNDING_SLACK = 4.0  # in variance: rounding errors of slow columns are far from independent
+# A candidate's jitter over what the columns' noise predicts. Outside this range the jitter is
+# undersampled motion and no noise, and none of it is forgiven.
+NOISE_MATCH = (0.2, 4.0)
+AT_REST = 1e-9  # a trajectory that travels less than this holds no evidence
+PAPER_EPSILON = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What held-out trajectories say about one candidate. Undefined figures are infinite.
+
+    drift: the 90th percentile over trajectories, noise and rounding removed; raw_drift: not removed.
+    bound: a 95% upper bound on the true drift, shared among the candidates judged.
+    within_noise: the drift cannot be told from zero. noise_removed: the noise was resolved.
+    differs: values differ between trajectories by more than noise and drift explain.
+    trend: the mean change over a trajectory as a share of the spread between trajectories (of the
+    mean value, with under three), or None if it has no clear direction.
+    constancy, diversity: the paper's two figures. trajectories, rows: how much data there was,
+    as a count and a median length.
+    """
+
+    drift: float = math.inf
+    raw_drift: float = math.inf
+    bound: float = math.inf
+    within_noise: bool = False
+    noise_removed: bool = False
+    differs: bool = False
+    trend: float | None = None
+    constancy: float = math.inf
+    diversity: float = 0.0
+    trajectories: int = 0
+    rows: int = 0
+
+    def no_better_than(self, other: Evidence) -> Evidence:
+        return replace(
+            self,
+            drift=max(self.drift, other.drift),
+            raw_drift=max(self.raw_drift, other.raw_drift),
+            bound=max(self.bound, other.bound),
+            within_noise=self.within_noise and other.within_noise,
+        )
+
+
+def measure(quantity: Quantity, data: Trajectories, survey: Survey, tries: int = 1) -> Evidence:
+    """The evidence on `data` for one of `tries` candidates that are judged on it."""
+    return summarise(observe(quantity, data, survey), tries)
+
+
+def summarise(seen: Observation, tries: int = 1) -> Evidence:
+    counts = Evidence(trajectories=len(seen.rows), rows=int(np.median(seen.rows)))
+    if not np.isfinite([seen.mean, seen.variance, seen.steepness]).all():
+        return counts
+    within = np.sqrt(seen.variance)
+    counts = replace(
+        counts,
+        constancy=float(np.mean(within / (np.abs(seen.mean) + PAPER_EPSILON))),
+        diversity=float(seen.mean.std() / (within.mean() + PAPER_EPSILON)),
+    )
+    if not seen.steepness.any():  # a formula in stuck columns, or in none
+        return replace(counts, drift=0.0, raw_drift=0.0, bound=0.0, within_noise=True)
+    moved = seen.only((seen.travel > AT_REST) & (seen.steepness > 0))
+    if len(moved.rows) < np.count_nonzero(seen.travel > AT_REST) / 2 or not len(moved.rows):
+        return counts
+    with np.errstate(all="ignore"):
+        return _with_drift(counts, moved, tries)
+
+
+def _with_drift(counts: Evidence, seen: Observation, tries: int) -> Evidence:
+    unit = seen.steepness * seen.travel**2
+    raw = seen.variance / unit
+    beyond_rounding = np.maximum(raw - ROUNDING_SLACK * seen.rounding / unit, 0)
+    within_noise = _percentile(beyond_rounding) == 0
+    if removed := _noise_is_resolved(seen):
+        seen, unit = seen.only(usable := np.isfinite(seen.slow[:, 0])), unit[usable]
+        systematic, error, scores = _systematic(seen)
+        squares, errors = systematic / unit, error / unit
+        within_noise |= bool(max(*scores, abs(_trend_score(seen, systematic))) < SIGNIFICANT)
+        drift = min(_percentile(_shrunk(squares, errors)), _percentile(beyond_rounding))
+    else:
+        systematic = np.maximum(seen.variance - seen.rounding, 0)
+        squares, errors, drift = raw, np.zeros(len(raw)), _percentile(beyond_rounding)
+    return replace(
+        counts,
+        drift=math.sqrt(drift if drift or removed else _percentile(systematic / unit)),
+        raw_drift=math.sqrt(_percentile(raw)),
+        bound=math.sqrt(max(_upper(squares, errors, tries), drift)),
+        within_noise=within_noise,
+        noise_removed=removed,
+        differs=_differs(seen, systematic, within_noise),
+        trend=None if within_noise else _trend(seen, systematic),
+    )
+
+
+def _percentile(values: Array) -> float:
+    return max(0.0, float(np.sort(values)[math.ceil(PERCENTILE * (len(values) - 1))]))
+
+
+def _noise_is_resolved(seen: Observation) -> bool:
+    usable = np.isfinite(seen.slow[:, -1]) & (seen.expected_noise > 0)
+    if usable.mean() < 0.8:
+        return False
+    jitter = (seen.variance - seen.slow[:, -1]) / (1 - seen.shares[:, -1])
+    return bool(NOISE_MATCH[0] < np.median((jitter / seen.expected_noise)[usable]) < NOISE_MATCH[1])
+
+
+def _systematic(seen: Observation) -> tuple[Array, Array, Array]:
+    """Each trajectory's noise-free variance and its error, and each band's score against zero."""
+    noise = (seen.variance[:, None] - seen.slow) / (1 - seen.shares)
+    excess = seen.variance[:, None] - noise
+    # Noise that varies along a trajectory has heavy tails, which widen the error.
+    tails = np.maximum(np.nan_to_num(seen.kurtosis) / 3, 1)[:, None]
+    error = noise * np.sqrt(2 * tails * seen.shares / ((1 - seen.shares) * seen.rows[:, None]))
+    scores = np.nan_to_num(excess / error).sum(0) / np.sqrt(len(error))
+    # The narrower band is the more precise, but only if the wider one shows nothing more.
+    beyond = np.nan_to_num((excess[:, 2] - excess[:, 1]) / error[:, 2]).sum() / np.sqrt(len(error))
+    band = 2 if beyond > 2.5 else 1
+    modes = (seen.shares * seen.rows[:, None]).sum(0)
+    # Wilson and Hilferty's cube root: with few modes a sum of squares is far from normal.
+    ratio = np.maximum(1 + scores * np.sqrt(2 / modes), 0)
+    normal = (np.cbrt(ratio) - 1 + 2 / (9 * modes)) * np.sqrt(4.5 * modes)
+    return excess[:, band], error[:, band], normal
+
+
+def _shrunk(squares: Array, errors: Array) -> Array:
+    """Estimates drawn toward their mean as far as their scatter is only error."""
+    weights = 1 / (errors**2 + np.median(errors) ** 2 + 1e-300)
+    mean = np.average(squares, weights=weights / weights.max())
+    real = max(np.average((squares - mean) ** 2 - errors**2, weights=weights / weights.max()), 0)
+    return mean + (squares - mean) * np.nan_to_num(real / (real + errors**2))
+
+
+def _upper(squares: Array, errors: Array, tries: int) -> float:
+    """An upper bound on the 90th percentile of the true squared drift."""
+    # The noisiest twentieth would swamp the mean, and lies beyond the percentile in any case.
+    kept = np.argsort(errors if errors.any() else squares)[: len(squares) - len(squares) // 20]
+    squares, errors, count = squares[kept], errors[kept], len(kept)
+    normal = NormalDist().inv_cdf(1 - RISK / max(tries, 1))
+    margin = normal * np.sqrt((errors**2).mean() / count)
+    if count > 2:
+        free = count - 1
+        student = math.sqrt(free * math.expm1(normal**2 / (free - 0.5)))  # Wallace's approximation
+        margin = max(margin, student * squares.std(ddof=1) / math.sqrt(count))
+    # With a handful of trajectories the tail may not have been met at all.
+    return float(TAIL * (1 + 3 / count) * (max(squares.mean(), 0) + margin))
+
+
+def _trend_score(seen: Observation, systematic: Array) -> float:
+    error = np.sqrt(12 * np.maximum(seen.variance - systematic, 0) / seen.rows)
+    tails = np.maximum(np.nan_to_num(seen.kurtosis) / 3, 1)
+    return float(np.nan_to_num(seen.change / error / np.sqrt(tails)).sum() / np.sqrt(len(error)))
+
+
+def _trend(seen: Observation, systematic: Array) -> float | None:
+    agreement = abs(np.sign(seen.change).mean())
+    explained = (seen.change**2).sum() / 12 / max(systematic.sum(), 1e-300)
+    scale = seen.mean.std() if len(seen.mean) > 2 else np.abs(seen.mean).mean()
+    clear = agreement > 0.7 and explained > 0.3 and scale > 0
+    return float(seen.change.mean() / scale) if clear else None
+
+
+def _differs(seen: Observation, systematic: Array, within_noise: bool) -> bool:
+    count = len(seen.mean)
+    if count < 2:
+        return False
+    # Quantiles, so that one stray trajectory cannot make a law of a relation.
+    offsets = (seen.mean - np.median(seen.mean)) ** 2
+    between = float(np.quantile(offsets, 0.8))
+    noise = np.maximum(seen.variance - systematic, 0)
+    # A hundredth of the noise allows for error in the correction of its bias.
+    chance = SIGNIFICANT**2 * np.quantile(noise * (1 / seen.rows + 0.01 / SIGNIFICANT**2), 0.8)
+    precision = ROUNDING_SLACK * np.median(seen.rounding) + 1e-12 * np.median(seen.steepness)
+    drift = 0.0 if within_noise else 9 * max(float(np.mean(systematic)), 0)
+    return bool(between > chance + precision + drift)

@@ -1,0 +1,121 @@
+"""A candidate's figures on each trajectory, before they are summed up as evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ngcg.data import Array, Trajectories
+from ngcg.formula import Expr, gradient
+from ngcg.stats.noise import predicted
+from ngcg.stats.quantities import Quantity, clear_of_zero, singular_at_zero, unbiased, values_of
+from ngcg.stats.survey import Survey
+
+CHUNK_VALUES = 1_000_000
+LONGEST = 200_000  # rows of one trajectory; a longer one is thinned
+LEAST_SPECTRUM = 12  # rows needed to split a trajectory's variance by frequency
+SLOWEST_BAND, WIDEST_BAND = 0.03, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Arrays are (trajectory,); variances are in the candidate's own units.
+
+    steepness: mean squared gradient. rounding, expected_noise: the variance that the columns'
+    rounding and noise would give it. change: its fitted rise from first sample to last.
+    shares, slow: (trajectory, band), the share of frequencies below a cut and their variance.
+    """
+
+    rows: Array
+    mean: Array
+    variance: Array
+    kurtosis: Array
+    steepness: Array
+    travel: Array
+    rounding: Array
+    expected_noise: Array
+    change: Array
+    shares: Array
+    slow: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence[Observation]) -> Observation:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def only(self, chosen: np.ndarray) -> Observation:
+        return Observation(*(getattr(self, f.name)[chosen] for f in fields(self)))
+
+
+def observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observation:
+    with np.errstate(all="ignore"):
+        return Observation.joined([_observe(quantity, part, survey) for part in _chunks(data)])
+
+
+def _chunks(data: Trajectories) -> Iterator[Trajectories]:
+    if data.states.size <= CHUNK_VALUES and data.lengths.max() <= LONGEST:
+        yield data
+        return
+    batch = np.cumsum(np.minimum(data.lengths, LONGEST)) * len(data.names) // CHUNK_VALUES
+    for label in np.unique(batch):
+        yield data.take(np.flatnonzero(batch == label), LONGEST)
+
+
+def _in_domain(quantity: Quantity, data: Trajectories, survey: Survey) -> Trajectories:
+    """Without the rows at which noise reaches a singularity, on trajectories that keep most."""
+    names = singular_at_zero([quantity]) if isinstance(quantity, Expr) and survey.noisy else set()
+    if not names:
+        return data
+    clear = clear_of_zero(names, data.states, predicted(data), survey)
+    kept = [np.arange(s.start, s.stop)[clear[s] | (clear[s].mean() < 0.25)] for s in data.spans()]
+    return data.regrouped(kept, range(data.count))
+
+
+def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observation:
+    data = _in_domain(quantity, data, survey)
+    columns = data.columns()
+    values = unbiased(lambda at: np.array(values_of(quantity, at), float), columns, survey)
+    if isinstance(quantity, Expr):
+        names = [name for name in columns if name in quantity.symbols]
+        squares = gradient(quantity, columns, names) ** 2
+    else:
+        names, squares = list(data.names), quantity.gradient(columns) ** 2
+    units, noise = (dict(zip(data.names, a, strict=True)) for a in (survey.units, survey.noise))
+    mean_squares = data.means(squares)
+    rounding = np.zeros(len(values))
+    for name, square in zip(names, squares.T, strict=True):
+        if name in survey.roundings:
+            rounding += square * survey.roundings[name].error(columns[name]) ** 2
+    deviation = data.centred(values)
+    variance = data.means(deviation**2)
+    clock = data.centred(data.times)
+    duration = data.times[data.starts[1:] - 1] - data.times[data.starts[:-1]]
+    shares, slow = _bands(deviation, data, survey)
+    return Observation(
+        rows=data.lengths.astype(float),
+        mean=data.means(values),
+        variance=variance,
+        kurtosis=data.means((deviation**2) ** 2) / variance**2,
+        steepness=mean_squares @ np.array([units.get(name, 0.0) for name in names]) ** 2,
+        travel=survey.travel(data),
+        rounding=data.means(rounding),
+        expected_noise=mean_squares @ np.array([noise.get(name, 0.0) for name in names]) ** 2,
+        change=np.nan_to_num(data.means(clock * deviation) / data.means(clock**2) * duration),
+        shares=shares,
+        slow=slow,
+    )
+
+
+def _bands(deviation: Array, data: Trajectories, survey: Survey) -> tuple[Array, Array]:
+    shares, slow = np.full((2, data.count, 3), np.nan)
+    cuts = np.array([SLOWEST_BAND, survey.band, WIDEST_BAND])
+    for index, span in enumerate(data.spans() if survey.noisy else ()):
+        series = deviation[span]
+        if (rows := len(series)) >= LEAST_SPECTRUM:
+            # Mirroring gives cosines, in which a trend stays at low frequencies.
+            power = np.abs(np.fft.rfft(np.concatenate([series, series[::-1]]))[1:rows]) ** 2
+            modes = np.ceil(cuts * (rows - 1)).astype(int)
+            shares[index] = modes / (rows - 1)
+            slow[index] = np.cumsum(power)[modes - 1] / (2 * rows**2)
+    return shares, slow

@@ -1,0 +1,53 @@
+"""How coarsely a column was written down, read from its values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngcg.data import Array
+
+_SAMPLE = 400
+_FULL_DIGITS = 14
+_FLOAT32_DIGITS = 9  # the most that a float32 needs in print
+_FLOAT32_STEP = 2.0**-23
+# A value that never changes along a trajectory, such as k = 1.5, is exact unless it is this long.
+_LEAST_ROUNDED_DIGITS = 5
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """A fixed step, a number of significant digits and a relative step: the coarsest applies."""
+
+    step: float = 0.0
+    digits: int | None = None
+    relative: float = 1e-14
+
+    def error(self, values: Array) -> Array:
+        """The standard deviation of the rounding error of each value."""
+        size = np.abs(values)
+        step = np.maximum(self.relative * size, self.step)
+        if self.digits:
+            decade = np.floor(np.log10(size + 1e-300))
+            step = np.maximum(step, 10.0 ** (decade + 1 - self.digits))
+        return step / np.sqrt(12)
+
+
+def rounding_of(column: Array, moves: bool) -> Rounding:
+    values = np.unique(np.abs(column[:: 1 + len(column) // _SAMPLE]))
+    values = values[values > 0]
+    if not len(values):
+        return Rounding()
+    written = [f"{value:.{_FULL_DIGITS}e}".split("e") for value in values]
+    lengths = np.array([len(mantissa.rstrip("0")) - 1 for mantissa, _ in written])
+    decades = np.array([int(decade) for _, decade in written])
+    digits = int(lengths.max())
+    if not moves and digits < _LEAST_ROUNDED_DIGITS:
+        return Rounding()
+    with np.errstate(over="ignore"):
+        single = np.allclose(values.astype(np.float32), values, 1e-13, 0)
+    relative = _FLOAT32_STEP if single or digits <= _FLOAT32_DIGITS else Rounding.relative
+    if digits > _FULL_DIGITS:
+        return Rounding(relative=relative)
+    return Rounding(10.0 ** int((decades + 1 - lengths).min()), digits, relative)

@@ -1,0 +1,144 @@
+"""One look at the data before any search: scales, noise, and which column is whose rate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ngcg.data import Array, Trajectories
+from ngcg.stats.noise import noise_levels, signal_band
+from ngcg.stats.rounding import Rounding, rounding_of
+
+SAMPLE_VALUES = 400_000
+NOISY = 1e-7  # of a column's spread: less noise than this cannot matter at any usual tolerance
+ROUND_OFF = 1e-12  # a jagged column this far below the largest is a zero computed in floats
+FOLLOWS = 0.9  # the correlation between a coordinate's rate and the column that is its velocity
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Arrays are (variable,), in the data's own units.
+
+    centres, scales: mean and standard deviation over all the data.
+    noise: independent between samples; zero where the sampling resolves none.
+    rounding: the typical error of the digits written. lows, highs: the range.
+    live: varies at all. moving: varies along trajectories by more than its noise.
+    pairs: (coordinate, rate) names, inferred from the motion.
+    """
+
+    names: tuple[str, ...]
+    centres: Array
+    scales: Array
+    noise: Array
+    rounding: Array
+    lows: Array
+    highs: Array
+    live: NDArray[np.bool_]
+    moving: NDArray[np.bool_]
+    pairs: tuple[tuple[str, str], ...]
+    band: float
+    roundings: Mapping[str, Rounding]
+
+    @property
+    def noisy(self) -> bool:
+        return bool((self.noise > NOISY * self.scales)[self.live].any())
+
+    @property
+    def units(self) -> Array:
+        """What turns a gradient into units of each variable's spread. Dead columns get zero."""
+        return self.scales * self.live
+
+    def travel(self, data: Trajectories) -> Array:
+        """(trajectory,): the distance moved, as the root mean variance in units of the spread."""
+        variance = data.means(data.centred(data.states) ** 2)
+        signal = np.maximum(variance - self.noise**2, 0.05 * variance)
+        return np.sqrt((signal[:, self.live] / self.scales[self.live] ** 2).mean(1))
+
+
+def survey_of(data: Trajectories) -> Survey:
+    stats = np.array([(c.mean(), c.std(), c.min(), c.max()) for c in map(np.array, data.states.T)])
+    centres, scales, lows, highs = stats.T
+    sample = _sample(data)
+    size = np.maximum(np.abs(lows), np.abs(highs))
+    within = np.sqrt((sample.centred(sample.states) ** 2).mean(0))
+    live = (scales > 1e-13 * size) & ~_round_off(sample, size, within)
+    noise = np.zeros(len(live))
+    band = 0.5
+    if live.any():
+        names = tuple(np.array(data.names)[live].tolist())
+        alive = Trajectories(names, sample.states[:, live], sample.times, sample.starts)
+        noise[live] = noise_levels(alive)
+        band = signal_band(alive, noise[live], scales[live])
+    slack = 1.05 + 5 / np.sqrt(len(sample.times))
+    moving = live & (within > 1e-9 * scales + 1e-13 * size) & (within > slack * noise)
+    roundings = {
+        name: rounding_of(column, bool(moves))
+        for name, column, moves in zip(
+            data.names, sample.states.T, within > 1e-13 * size, strict=True
+        )
+    } | {name: rounding_of(values, False) for name, values in data.params.items()}
+    few = sample.states[:: 1 + len(sample.states) // 500].T
+    errors = [roundings[name].error(column) for name, column in zip(data.names, few, strict=True)]
+    rounding = np.sqrt(np.mean(np.square(errors), 1))
+    pairs = data.canonical or _pairs(sample, moving, noise, band)
+    return Survey(
+        data.names, centres, scales, noise, rounding, lows, highs, live, moving, pairs, band,
+        roundings,
+    )  # fmt: skip
+
+
+def _sample(data: Trajectories) -> Trajectories:
+    """Unthinned stretches from across the data, since thinning would hide its smoothness."""
+    rows = max(2000, SAMPLE_VALUES // len(data.names))
+    if len(data.times) <= rows:
+        return data
+    count = int(np.clip(rows / data.lengths.mean(), min(10, data.count), data.count))
+    chosen = np.linspace(0, data.count - 1, count).astype(int)
+    longest = max(rows // count, 5000)
+    ends = np.minimum(data.starts[1:], data.starts[:-1] + longest)
+    return data.regrouped([np.arange(data.starts[i], ends[i]) for i in chosen], chosen)
+
+
+def _round_off(data: Trajectories, size: Array, within: Array) -> NDArray[np.bool_]:
+    tiny = size < ROUND_OFF * size.max()
+    if not tiny.any():
+        return tiny
+    steps = np.diff(data.states, axis=0)[np.diff(data.owner) == 0]
+    jagged = np.sqrt((steps**2).mean(0)) > 0.3 * within
+    roughness = np.sqrt((steps**2).mean(0))[size.argmax()] / max(within[size.argmax()], 1e-300)
+    # In a map every column is jagged, and a small one may just be in small units.
+    return tiny & jagged & (roughness < 0.3) & (size < 1e-13 * max(size.max(), 1e-3))
+
+
+def _pairs(
+    data: Trajectories, moving: NDArray[np.bool_], noise: Array, band: float
+) -> tuple[tuple[str, str], ...]:
+    """Match coordinates to velocities: x changes over a stretch by the integral of its velocity."""
+    index = np.flatnonzero(moving)
+    if not 2 <= len(index) <= 64:
+        return ()
+    stride = max(1, round(1.5 / band)) if noise.any() else 1  # long enough to rise above noise
+    correlations = []
+    for span in list(data.spans())[:40]:
+        states, times = data.states[span][:, index], data.times[span]
+        if len(times) < 4 * stride + 2:
+            continue
+        areas = np.cumsum((states[1:] + states[:-1]) / 2 * np.diff(times)[:, None], 0)
+        sides = [side[stride:] - side[:-stride] for side in (states[1:], areas)]
+        change, area = (side / (np.linalg.norm(side, axis=0) + 1e-300) for side in sides)
+        correlations.append(change.T @ area)
+    if not correlations:
+        return ()
+    follows = np.median(correlations, 0)
+    np.fill_diagonal(follows, 0)
+    # An oscillator's velocity follows its coordinate as well, but with the opposite sign.
+    strength = np.abs(follows) - 0.05 * (follows < 0)
+    pairs: list[tuple[int, int]] = []
+    for flat in np.argsort(-strength, axis=None):
+        pair = divmod(int(flat), len(index))
+        if abs(follows[pair]) >= FOLLOWS and not any(set(pair) & set(other) for other in pairs):
+            pairs.append(pair)
+    return tuple((data.names[index[q]], data.names[index[v]]) for q, v in sorted(pairs))
