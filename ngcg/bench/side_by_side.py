@@ -1,0 +1,58 @@
+"""One system's outcomes for the terminal: what each method claims, then the scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from rich.console import Group, RenderableType
+from rich.padding import Padding
+from rich.text import Text
+
+from ngcg.bench.cells import Cell, Outcome
+from ngcg.bench.summary import Row
+from ngcg.bench.tables import score_table, to_terminal
+from ngcg.report.terminal import render
+from ngcg.report.text import printable
+from ngcg.result import Result
+
+LONGEST_CLAIM = 230  # three lines; a baseline's formula can have seventy terms
+
+
+def side_by_side(runs: Sequence[tuple[Cell, Outcome]]) -> RenderableType:
+    """The pipeline's run comes first."""
+    (cell, outcome), *rivals = runs
+    parts: list[RenderableType] = [render(Result.from_json(outcome))]
+    if false := [claim["expression"] for claim in outcome["score"]["claims"] if not claim["true"]]:
+        parts += [_heading("False on fresh trajectories"), *map(_item, false)]
+    for rival, claimed in rivals:
+        parts += [_heading(rival.method), *_claims(claimed)]
+    laws = cell.simulation().system.laws
+    parts += [_heading(f"Known laws of {cell.source.system}"), *map(_item, laws or ["None."])]
+    rows = [Row(one.source.system, one.method, [(one, found)]) for one, found in runs]
+    scores = to_terminal(score_table(rows, "method"))
+    return Group(*parts, _heading("Scores, on fresh noise-free trajectories"), scores)
+
+
+def _claims(outcome: Outcome) -> Iterator[RenderableType]:
+    if "not_applicable" in outcome:
+        yield _item(f"Not applicable: {outcome['not_applicable']}")
+    elif "failed" in outcome:
+        yield _item(f"Failed: {outcome['failed']}")
+    elif not outcome["laws"]:
+        yield _item("Claims no law.")
+    else:
+        for law, claim in zip(outcome["laws"], outcome["score"]["claims"], strict=True):
+            text = law["display"]
+            yield _item(text if len(text) <= LONGEST_CLAIM else f"{text[:LONGEST_CLAIM]} ...")
+            drift = claim["drift"]
+            why = "an identity, or undefined" if drift is None else f"drift {drift:.1e}"
+            verdict = ("true", "green") if claim["true"] else ("false", "red")
+            yield Text.assemble("    ", verdict, f": {why}")
+
+
+def _heading(text: str) -> Text:
+    return Text(f"\n{printable(text)}", "bold")
+
+
+def _item(text: str) -> RenderableType:
+    return Padding.indent(Text(printable(text)), 2)
