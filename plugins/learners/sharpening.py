@@ -1,0 +1,100 @@
+"""The combinations of a library of features that drift least, one independent one at a time.
+
+With S the scatter of the features within trajectories, and G the Gram matrix of their gradients
+across the known laws' gradients, the squared drift of a combination w is w'Sw / w'Gw. So the best
+w solves a generalised eigenproblem. A ridge on S is chosen on the validation trajectories.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ngcg.data import Array
+from ngcg_plugins.learners.features import Features
+from ngcg_plugins.learners.frozen import Network
+from ngcg_plugins.learners.sample import Sample
+
+MOST_DRIFT = 0.1  # beyond it a function is no guide to a formula
+LEAST_DIVERSITY = 2.0  # an attractor's shape drifts little too, but scores below 1
+LEAST_NOVELTY = 0.05  # share of its gradient, and of its spread, that the known must not explain
+
+_RIDGES = np.logspace(-2, -14, 7)  # of the largest scatter, down to double precision
+_NOISE_REMOVED = 0.8  # removing all would let the fit chase the sampling error of the estimate
+_DIVERSITY_WORTH = 0.03  # in choosing, a diversity of d costs as much as a drift of this over d
+_RIVALS = 6  # eigenvectors tried at each ridge
+_ITERATIONS = 12
+
+
+def sharpen(
+    features: Features, train: Sample, validation: Sample, rng: np.random.Generator
+) -> Iterator[tuple[Network, float]]:
+    """Independent invariants, with their validation drifts, until no further one holds."""
+    values, held = features.values(train.columns), features.values(validation.columns)
+    scatter, axes = np.linalg.eigh(_scatter(train, values))
+    scatter = np.abs(scatter)  # a negative variance is sampling error of that size
+    means = np.vstack([train.by_trajectory(values), validation.by_trajectory(held)])
+    whole = features.slopes(validation.columns, validation.moves(rng, free=False))
+    while scatter.any():
+        slopes = features.slopes(train.columns, train.moves(rng))[:: train.shape[2]]
+        gram = axes.T @ (slopes.T @ slopes) @ axes
+        ridges = _RIDGES * scatter.max()
+        weights = axes @ np.hstack([_leading(gram, scatter + ridge, rng) for ridge in ridges])
+
+        middle, noise = validation.parts(held @ weights)
+        within = np.abs((middle**2 - noise**2).mean(1))
+        across = features.slopes(validation.columns, validation.moves(rng)) @ weights
+        steepness = validation.by_trajectory(across**2)
+        levels = means @ weights
+        between = _unexplained(levels, np.vstack([train.labels, validation.labels]))
+        with np.errstate(all="ignore"):
+            drift = np.quantile(np.sqrt(within / steepness / validation.spread[:, None]), 0.9, 0)
+            diversity = between / np.sqrt(within).mean(0)
+            novelty = np.median(steepness / validation.by_trajectory((whole @ weights) ** 2), 0)
+            novelty = np.minimum(np.sqrt(novelty), between / levels.std(0))
+            cost = np.hypot(drift, _DIVERSITY_WORTH / diversity)
+        holds = (drift < MOST_DRIFT) & (diversity > LEAST_DIVERSITY) & (novelty > LEAST_NOVELTY)
+        if not holds.any():
+            return
+        best = int(np.where(holds, cost, np.inf).argmin())
+        network = features.combined(weights[:, best] / levels[:, best].std())
+        yield network, float(drift[best])
+        train, validation = train.beyond(network), validation.beyond(network)
+
+
+def _scatter(sample: Sample, values: Array) -> Array:
+    """(row, feature) -> (feature, feature): covariance within trajectories, per distance moved."""
+    weight = sample.spread[:, None, None] ** -0.5
+    middle, noise = ((part * weight).reshape(-1, values.shape[1]) for part in sample.parts(values))
+    scatter = middle.T @ middle
+    return scatter - _NOISE_REMOVED * (noise.T @ noise) if sample.noisy else scatter
+
+
+def _leading(gram: Array, scatter: Array, rng: np.random.Generator) -> Array:
+    """(feature, rival): the leading w of gram w = λ diag(scatter) w, by subspace iteration."""
+    root = scatter[:, None] ** -0.5
+    basis = rng.normal(size=(len(gram), _RIVALS))
+    for _ in range(_ITERATIONS):
+        basis = np.linalg.qr(root * (gram @ (root * basis)))[0]
+    basis *= root
+    return basis @ np.linalg.eigh(basis.T @ gram @ basis)[1]
+
+
+def _unexplained(levels: Array, labels: Array) -> Array:
+    """(trajectory, rival) -> (rival,): the deviation that no low polynomial in `labels` explains.
+
+    Adding a function of the parameters, or of known laws, makes anything differ between
+    trajectories at no cost in drift. That difference must not count.
+    """
+    varied = labels[:, np.ptp(labels, axis=0) > 0]
+    scaled = (varied - varied.mean(0)) / varied.std(0)
+    terms: Sequence[tuple[int, ...]] = [()]
+    for degree in (1, 2, 3):
+        more = [*terms, *combinations_with_replacement(range(scaled.shape[1]), degree)]
+        if 3 * len(more) > len(levels):
+            break
+        terms = more
+    design = np.stack([scaled[:, list(term)].prod(1) for term in terms], 1)
+    return (levels - design @ np.linalg.lstsq(design, levels)[0]).std(0)
