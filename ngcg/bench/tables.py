@@ -132,7 +132,8 @@ def to_latex(table: Table) -> str:
 
 def _figures(key: str, spread: Spread) -> list[str]:
     style = _STYLES.get(key, ".1e")
-    return [format(value, style) for value in (spread.mean, spread.std) if value is not None]
+    figures = [value for value in (spread.mean, spread.std) if value is not None]
+    return [format(value, style) if value or style != ".1e" else "0" for value in figures]
 
 
 def _stacked(key: str, value: Value) -> Text:

@@ -75,7 +75,7 @@ def generate(
     if "dx" in held:
         command += ["--field", "--dx", repr(held["dx"])]
     elif len(contents) > 1:
-        command += ["--dataset", name]
+        command += ["--array", name]
     elif held["parameters"] and path.suffix.lower() == ".csv":
         command += ["--params", ",".join(held["parameters"])]
     print(printable(f"Next: {shlex.join(command)}"))

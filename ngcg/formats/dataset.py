@@ -26,9 +26,9 @@ import numpy as np
 from ngcg.data import Array, Dataset, Split, Trajectories
 from ngcg.errors import InputError, unknown
 from ngcg.files import atomic
+from ngcg.formats.limits import check_size, check_values
 
 VERSION = 1
-MOST_VALUES = 500_000_000  # 4 GB as float64; a small compressed file can declare far more
 
 _SPLIT = ("train_indices", "val_indices", "test_indices")
 
@@ -70,7 +70,7 @@ def read_dataset(path: Path, name: str | None = None) -> Dataset:
         if name is None and len(names) != 1:
             raise InputError(
                 f"{path} holds {len(names)} data sets: {', '.join(names) or 'none'}. "
-                "Choose one with --dataset NAME."
+                "Choose one with --array NAME."
             )
         if name is not None and name not in names:
             raise unknown("data set", name, names)
@@ -142,11 +142,7 @@ def _array(group: h5py.Group, key: str, kinds: str = "fiu") -> Array | None:
         raise ValueError(f"{key} holds {stored.dtype}")
     if stored.is_virtual or stored.external:
         raise InputError(f"{stored.name} is kept in another file. Save it in the file itself.")
-    if math.prod(stored.shape) > MOST_VALUES:
-        raise InputError(
-            f"{stored.name} has {math.prod(stored.shape):,} values, and the limit is "
-            f"{MOST_VALUES:,}. Save fewer trajectories or times."
-        )
+    check_values(stored.name, math.prod(stored.shape))
     return np.asarray(stored[()], float if "f" in kinds else int)
 
 
@@ -165,6 +161,7 @@ def _read(group: h5py.Group, name: str) -> Dataset:
     if bounds.ndim != 1 or len(bounds) < 2 or bounds[0] or (np.diff(bounds) < 1).any():
         raise ValueError("starts must rise from 0")
     count, width = len(bounds) - 1, states.shape[-1]
+    check_size(name, int(bounds[-1]), width)
     times = _array(group, "time")
     if times is None and starts is None:
         times = np.arange(states.shape[1]) * float(group.attrs.get("dt", 1.0))
@@ -211,9 +208,7 @@ def _finite(data: Trajectories, split: Split | None, name: str) -> Dataset:
     if not whole.all():
         warnings = (f"Left out {(~whole).sum()} of {data.count} trajectories: not finite.",)
         data = data.take(np.flatnonzero(whole))
-    notes = [f"Data set {name}: {data.count} trajectories of {', '.join(data.names)}."]
-    if data.params:
-        notes.append(f"Parameters: {', '.join(data.params)}.")
+    notes = [f"Data set: {name}."]
     if split:
         place = np.cumsum(whole) - 1
         parts = [place[part[whole[part]]] for part in (split.train, split.validation, split.test)]
