@@ -43,7 +43,9 @@ def on_cluster(
                     outcome = future.result()
                 except Exception as error:
                     outcome = {"failed": f"{type(error).__name__}: {error}"}
-                yield futures[future], outcome
+                index = futures.pop(future)
+                future.release()  # or losing its worker would run the cell again
+                yield index, outcome
         finally:
             with suppress(Exception):  # the scheduler may be what failed
                 client.cancel(list(futures))

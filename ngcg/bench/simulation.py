@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
 import zlib
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -120,7 +122,8 @@ def _created(name: str, options: tuple[tuple[str, Any], ...]) -> System:
     installed().get("system", name)
     installed().checked(dict(options))
     try:
-        system: System = installed().create("system", name, dict(options))
+        with redirect_stdout(sys.stderr):  # stdout is for results, and may be JSON
+            system: System = installed().create("system", name, dict(options))
         if isinstance(system.laws, str) or not all(isinstance(law, str) for law in system.laws):
             raise TypeError("its laws must be a list of formulas as text")
     except Exception as error:
@@ -136,7 +139,7 @@ def _simulated(
     system = _created(name, options)
     try:
         # Chaos would magnify the last digit that another number of threads changes.
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with threadpool_limits(1), np.errstate(all="ignore"), redirect_stdout(sys.stderr):
             data = system.simulate(context)
         if not isinstance(data, Trajectories | Fields) or data.count != count:
             raise TypeError(f"simulate must return {count} Trajectories or Fields")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -59,7 +61,7 @@ def run(
     cells = [Cell(source, method, settings) for method in (PIPELINE, *rivals)]
     sweeps.check_cells(cells)
     outcomes: dict[str, Outcome] = {}
-    with progress(quiet) as monitor:
+    with progress(quiet) as monitor, redirect_stdout(sys.stderr):  # plugins may print
         for cell in cells:
             try:
                 outcomes[cell.method] = run_cell(cell, monitor)
