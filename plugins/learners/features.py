@@ -34,6 +34,12 @@ class Features:
             for chunk in zip(chunks(inputs), chunks(pushed), strict=True)
         ])  # fmt: skip
 
+    def outputs(self) -> Array:
+        """(feature, restart): the weights that give back each network of the first stack."""
+        last = self.stacks[0][-1][0][..., 0]
+        own = (last[..., None] * np.eye(len(last))[:, None]).reshape(last.size, -1)
+        return np.pad(own, ((0, sum(layers[-1][0].size for layers in self.stacks[1:])), (0, 0)))
+
     def combined(self, weights: Array) -> Network:
         """The sum of the features times the (feature,) `weights`."""
         ends = np.cumsum([layers[-1][0].size for layers in self.stacks])

@@ -23,7 +23,6 @@ LEAST_NOVELTY = 0.05  # share of its gradient, and of its spread, that the known
 
 _RIDGES = np.logspace(-2, -14, 7)  # of the largest scatter, down to double precision
 _NOISE_REMOVED = 0.8  # removing all would let the fit chase the sampling error of the estimate
-_DIVERSITY_WORTH = 0.03  # in choosing, a diversity of d costs as much as a drift of this over d
 _RIVALS = 6  # eigenvectors tried at each ridge
 _ITERATIONS = 12
 
@@ -41,7 +40,12 @@ def sharpen(
         slopes = features.slopes(train.columns, train.moves(rng))[:: train.shape[2]]
         gram = axes.T @ (slopes.T @ slopes) @ axes
         ridges = _RIDGES * scatter.max()
-        weights = axes @ np.hstack([_leading(gram, scatter + ridge, rng) for ridge in ridges])
+        rivals = [_leading(gram, scatter + ridge, rng) for ridge in ridges]
+        # Under noise, wild functions tie with smooth ones. A single step of the iteration, from
+        # each trained network, cleans it and keeps its shape.
+        pulls = gram @ (axes.T @ features.outputs())
+        rivals += [pulls / (scatter + ridge)[:, None] for ridge in ridges]
+        weights = np.hstack([axes @ np.hstack(rivals), features.outputs()])
 
         middle, noise = validation.parts(held @ weights)
         within = np.abs((middle**2 - noise**2).mean(1))
@@ -54,7 +58,7 @@ def sharpen(
             diversity = between / np.sqrt(within).mean(0)
             novelty = np.median(steepness / validation.by_trajectory((whole @ weights) ** 2), 0)
             novelty = np.minimum(np.sqrt(novelty), between / levels.std(0))
-            cost = np.hypot(drift, _DIVERSITY_WORTH / diversity)
+            cost = drift / diversity
         holds = (drift < MOST_DRIFT) & (diversity > LEAST_DIVERSITY) & (novelty > LEAST_NOVELTY)
         if not holds.any():
             return
