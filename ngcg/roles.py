@@ -56,6 +56,7 @@ class Context:
     effort: str = "standard"
     device: str = "auto"
     engine: str = "auto"
+    tolerance: float = 1e-6
     deadline: float = math.inf
     progress: Callable[[int, int], None] = _ignore
     warn: Callable[[str], None] = _ignore
@@ -112,7 +113,7 @@ class Extractor(Protocol):
     """Offers formulas, libraries or families.
 
     An optional attribute `stage` says when: 0 for linear laws, 1 (the default) for fixed
-    libraries, 2 after the learners, 3 only if something is left unexplained.
+    libraries, 2 after the learners, 3 only if they leave something unexplained, 4 last.
     """
 
     def extract(self, context: SearchContext) -> Iterable[Expr | Library | Family]: ...

@@ -1,0 +1,6 @@
+"""split → learn and extract → verify → select. Plugins are found here, and nowhere below."""
+
+from ngcg.pipeline.fields import discover_field
+from ngcg.pipeline.jobs import discover, run_baseline, verify
+
+__all__ = ["discover", "discover_field", "run_baseline", "verify"]

@@ -14,7 +14,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ngcg.data import Array, Trajectories
-from ngcg.stats.observation import Observation, observe
+from ngcg.stats.observation import NOISE_MATCH, Observation, observe
 from ngcg.stats.quantities import Quantity
 from ngcg.stats.survey import Survey
 
@@ -24,9 +24,6 @@ RISK = 0.05  # that the bound fails for any of the candidates judged
 TAIL = 3.0
 SIGNIFICANT = 3.7  # standard errors; one in ten thousand for each test
 ROUNDING_SLACK = 4.0  # in variance: rounding errors of slow columns are far from independent
-# A candidate's jitter over what the columns' noise predicts. Outside this range the jitter is
-# undersampled motion and no noise, and none of it is forgiven.
-NOISE_MATCH = (0.2, 4.0)
 AT_REST = 1e-9  # a trajectory that travels less than this holds no evidence
 PAPER_EPSILON = 1e-12
 

@@ -11,6 +11,7 @@ ORDERS = (5, 9)
 LEAST_WINDOWS = 24
 MOST_WINDOWS = 20_000
 AGREEMENT = 0.12
+ECHO = 0.08
 # Above this share of the variance on every variable, noise cannot be told from a chaotic map.
 ALL_WHITE = 0.75
 _NEIGHBOURS = (1, 3, 5, 7, 9, 13)  # odd, so that a prediction shares no noise with its own parity
@@ -19,13 +20,18 @@ _NEIGHBOURS = (1, 3, 5, 7, 9, 13)  # odd, so that a prediction shares no noise w
 def noise_levels(data: Trajectories) -> Array:
     """(variable,): each column's noise, or zero where the sampling does not resolve any."""
     none = np.zeros(len(data.names))
-    first = _windows(data, max(ORDERS))
+    first = _windows(data, 2 * ORDERS[0] + 2)
     if len(first) < LEAST_WINDOWS:
         return none
-    low, high = (_trimmed_rms(_differences(data, first, order)) for order in ORDERS)
+    differences = [_differences(data, first, order) for order in ORDERS]
+    low, high = map(_trimmed_rms, differences)
     slack = 1 + AGREEMENT + 1.5 / np.sqrt(len(first))
     within = (data.centred(data.states) ** 2).mean(0)
     white = (low < slack * high) & (high < slack * low) & (low**2 < slack**2 * within)
+    # An undersampled oscillation can pass that test by chance, but it echoes in later windows.
+    for lag in (ORDERS[0] + 1, ORDERS[0] + 2):
+        echo = np.sign(differences[0] * _differences(data, first + lag, ORDERS[0])).mean(0)
+        white &= np.abs(echo) < ECHO + 5 / np.sqrt(len(first))
     if np.all(np.minimum(low, high) ** 2 >= ALL_WHITE * within):
         return none
     return np.where(white, low, 0.0)

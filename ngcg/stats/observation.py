@@ -15,8 +15,12 @@ from ngcg.stats.survey import Survey
 
 CHUNK_VALUES = 1_000_000
 LONGEST = 200_000  # rows of one trajectory; a longer one is thinned
+STEEPEST = 2.0  # the rms gradient over its geometric mean along the path; usually under 1.5
 LEAST_SPECTRUM = 12  # rows needed to split a trajectory's variance by frequency
 SLOWEST_BAND, WIDEST_BAND = 0.03, 0.5
+# A candidate's jitter over what the columns' noise predicts. Outside this range the jitter is
+# undersampled motion and no noise, and none of it is forgiven.
+NOISE_MATCH = (0.2, 4.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +79,19 @@ def _in_domain(quantity: Quantity, data: Trajectories, survey: Survey) -> Trajec
 def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observation:
     data = _in_domain(quantity, data, survey)
     columns = data.columns()
-    values = unbiased(lambda at: np.array(values_of(quantity, at), float), columns, survey)
+    values = values_of(quantity, columns)
     if isinstance(quantity, Expr):
         names = [name for name in columns if name in quantity.symbols]
         squares = gradient(quantity, columns, names) ** 2
     else:
         names, squares = list(data.names), quantity.gradient(columns) ** 2
     units, noise = (dict(zip(data.names, a, strict=True)) for a in (survey.units, survey.noise))
+    spreads = np.array([units.get(name, 0.0) for name in names])
     mean_squares = data.means(squares)
+    expected_noise = mean_squares @ np.array([noise.get(name, 0.0) for name in names]) ** 2
+    # A candidate far steadier than the noise allows shows that there is none to correct for.
+    if np.median(data.means(data.centred(values) ** 2) - NOISE_MATCH[0] * expected_noise) > 0:
+        values = unbiased(lambda at: np.array(values_of(quantity, at)), columns, survey)
     rounding = np.zeros(len(values))
     for name, square in zip(names, squares.T, strict=True):
         if name in survey.roundings:
@@ -97,14 +106,25 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
         mean=data.means(values),
         variance=variance,
         kurtosis=data.means((deviation**2) ** 2) / variance**2,
-        steepness=mean_squares @ np.array([units.get(name, 0.0) for name in names]) ** 2,
+        steepness=_steepness(squares @ spreads**2, data, survey),
         travel=survey.travel(data),
         rounding=data.means(rounding),
-        expected_noise=mean_squares @ np.array([noise.get(name, 0.0) for name in names]) ** 2,
+        expected_noise=expected_noise,
         change=np.nan_to_num(data.means(clock * deviation) / data.means(clock**2) * duration),
         shares=shares,
         slow=slow,
     )
+
+
+def _steepness(squares: Array, data: Trajectories, survey: Survey) -> Array:
+    """The mean squared gradient, unless a singularity near the trajectory dominates it.
+
+    As x decays to nothing, log(x) is so steep that any change in it would pass for no drift. The
+    typical gradient along the path is therefore the most that counts.
+    """
+    logs = survey.strides(data) * np.log(np.maximum(squares, 1e-300))
+    typical = np.exp(data.means(logs) * data.lengths)
+    return np.minimum(data.means(squares), STEEPEST**2 * typical)
 
 
 def _bands(deviation: Array, data: Trajectories, survey: Survey) -> tuple[Array, Array]:

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ngcg.data import Array, Indices, Trajectories
 
 _PATTERN = np.array([1.0, -4, 6, -4, 1])  # what one spike leaves in the fourth differences
 _REACH = np.arange(-12, 13)
-SIGMAS = 7.0  # of the local noise: Gaussian noise never gets there
+SIGMAS = 10.0  # of the local noise, by an estimate that Gaussian noise never lifts so far
 LEAST_SIZE = 1e-3  # of the column's spread
 UNEXPLAINED = 0.1  # a sharp turn or a jump leaves more of the pattern than this unexplained
 MOST_SHARE = 0.05  # of a column's rows: any more, and the spikes are the dynamics
 
 
-def without_outliers(data: Trajectories) -> tuple[Trajectories, dict[str, int]]:
-    """The data less its spiked rows, and how many each variable had."""
-    counts = dict.fromkeys(data.names, 0)
+def without_outliers(
+    data: Trajectories, names: Sequence[str]
+) -> tuple[Trajectories, dict[str, int]]:
+    """The data less the rows at which one of `names` has a spike, and how many each had."""
+    counts = dict.fromkeys(names, 0)
     for _ in range(3):  # a spike can hide its neighbour until it is gone
         keep = np.ones(len(data.times), bool)
         owner = data.owner
-        for name, column in zip(data.names, data.states.T, strict=True):
+        for name in names:
+            column = data.states[:, data.names.index(name)]
             rows = _spikes(np.ascontiguousarray(column), owner)
             keep[rows] = False
             counts[name] += len(rows)
@@ -54,7 +59,8 @@ def _spikes(column: Array, owner: Indices) -> Indices:
     local = np.maximum(local, 1.48 * typical)
     energy = (fourth[around] ** 2 * own)[:, np.abs(_REACH) <= 3].sum(1)
     tall = np.sqrt(score[rows]) > SIGMAS * local
-    rows = rows[tall & (score[rows] > (1 - UNEXPLAINED) * energy)]
+    left = energy - score[rows]
+    rows = rows[tall & (left < UNEXPLAINED * energy) & (left < (SIGMAS * local) ** 2)]
     # At a trajectory's end a fast transient looks the same, so ends alone are no evidence.
     inside = (weight[rows] == (_PATTERN**2).sum()).sum()
     return rows if inside > len(rows) / 2 and len(rows) <= MOST_SHARE * len(column) else rows[:0]

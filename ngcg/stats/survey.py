@@ -47,9 +47,22 @@ class Survey:
         return bool((self.noise > NOISY * self.scales)[self.live].any())
 
     @property
+    def signs(self) -> Array:
+        """+1 or -1 for a column that stays on one side of zero but for its noise, else 0."""
+        reach, clear = 5 * self.noise, np.abs(self.centres) > 6 * self.noise
+        return clear * (1.0 * (self.lows > -reach) - (self.highs < reach))
+
+    @property
     def units(self) -> Array:
         """What turns a gradient into units of each variable's spread. Dead columns get zero."""
         return self.scales * self.live
+
+    def strides(self, data: Trajectories) -> Array:
+        """(row,): the distance moved since the last sample, as a share of the trajectory's path."""
+        steps = np.diff(data.states[:, self.live] / self.scales[self.live], axis=0, prepend=0)
+        lengths = np.sqrt(np.einsum("rv,rv->r", steps, steps)) + 1e-300
+        lengths[data.starts[:-1]] = 1e-300
+        return lengths / np.repeat(data.means(lengths) * data.lengths, data.lengths)
 
     def travel(self, data: Trajectories) -> Array:
         """(trajectory,): the distance moved, as the root mean variance in units of the spread."""

@@ -1,0 +1,33 @@
+"""Extractors: each offers formulas, or libraries of terms for the pipeline to combine."""
+
+from __future__ import annotations
+
+from ngcg.hooks import Plugin, hookimpl
+
+# name, module:class, least effort, summary
+_EXTRACTORS = (
+    ("columns", "columns:Columns", "quick", "Each column on its own."),
+    ("linear", "polynomial:Linear", "quick", "Sums of columns: mass balances and momenta."),
+    ("polynomial", "polynomial:Polynomial", "quick", "Monomials, and powers of differences."),
+    ("logarithms", "logarithms:Logarithms", "quick", "Logarithms of columns that keep their sign."),
+    ("trigonometric", "trigonometric:Trigonometric", "quick", "Sines and cosines of angles."),
+    ("exponential", "exponential:Exponential", "quick", "Exponentials of columns and differences."),
+    ("distances", "distances:Distances", "quick", "Inverse distances and their logarithms."),
+    ("reciprocals", "reciprocals:Reciprocals", "quick", "Monomials with negative powers."),
+    ("user_terms", "user_terms:UserTerms", "quick", "The terms given with --term."),
+    ("ratios", "ratios:Ratios", "standard", "One polynomial over another."),
+    ("inner_constants", "inner_constants:InnerConstants", "standard", "Terms with fitted rates, shifts, powers and centres."),
+    ("regression", "regression:Regression", "standard", "Symbolic regression, guided by the learner."),
+    ("families", "families:Families", "quick", "One form with coefficients for each trajectory."),
+    ("poly_lasso", "paper:PolynomialEigenvector", None, "The paper's least eigenvector of monomials."),
+    ("lv_lasso", "paper:LogEigenvector", None, "The paper's least eigenvector of the log basis."),
+    ("network_regression", "paper:NetworkRegression", None, "The paper's regression on the network."),
+)  # fmt: skip
+
+
+@hookimpl
+def register_extractors() -> list[Plugin]:
+    return [
+        Plugin(name, summary, f"{__name__}.{factory}", effort=effort)
+        for name, factory, effort, summary in _EXTRACTORS
+    ]

@@ -1,0 +1,206 @@
+"""`ngcg discover` and `ngcg verify`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Context, Option
+
+from ngcg.cli import options as shared
+from ngcg.errors import InputError, NotApplicable
+from ngcg.files import check_writable, write_text
+from ngcg.registry import installed, parse_assignments
+
+if TYPE_CHECKING:
+    from ngcg.result import Result
+
+
+def _text(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, show_default=False)
+
+
+Paths = Annotated[
+    list[str], Argument(metavar="PATH...", help="A file, files or a folder; - reads stdin.")
+]
+Params = Annotated[list[str] | None, _text("k,m", "Columns that are parameters of each run.")]
+Columns = Annotated[list[str] | None, _text("x,y", "Use only these columns as variables.")]
+Time = Annotated[str | None, _text("COLUMN", "The time column, or none.")]
+Group = Annotated[str | None, _text("COLUMN", "The column that labels trajectories, or none.")]
+Named = Annotated[str | None, _text("NAME", "The array, HDF5 group or sheet to read.")]
+Angles = Annotated[list[str] | None, _text("a,b", "Angles to unwrap.")]
+Degrees = Annotated[list[str] | None, _text("a,b", "Angles in degrees.")]
+Derive = Annotated[bool, Option("--derive", help="Add smoothed velocities.")]
+Encoding = Annotated[str | None, _text("NAME", "The text encoding, such as cp1252.")]
+Decimal = Annotated[str | None, _text("point|comma", "The decimal mark.")]
+Delimiter = Annotated[str | None, _text("CHAR|tab|space", "What separates cells.")]
+Dates = Annotated[str | None, _text("dmy|mdy|ymd", "The order of a date's parts.")]
+Tolerance = Annotated[float, Option(help="The drift below which a formula is exact.")]
+Report = Annotated[Path | None, _text("OUT.html", "Write a self-contained report.")]
+Out = Annotated[Path | None, _text("OUT.json", "Save the result.")]
+
+
+def discover(
+    context: Context,
+    paths: Paths,
+    params: Params = None,
+    columns: Columns = None,
+    time: Time = None,
+    group: Group = None,
+    effort: shared.Effort = "standard",
+    term: Annotated[list[str] | None, _text("EXPR", "A term of your own. Repeatable.")] = None,
+    report: Report = None,
+    out: Out = None,
+    as_json: shared.Json = False,
+    derive: Derive = False,
+    angles: Angles = None,
+    degrees: Degrees = None,
+    field: Annotated[bool, Option("--field", help="The data is a periodic 1-D field.")] = False,
+    dx: Annotated[float | None, Option(help="The field's grid spacing.")] = None,
+    array: Named = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    delimiter: Delimiter = None,
+    dates: Dates = None,
+    tolerance: Tolerance = 1e-6,
+    time_limit: Annotated[float | None, _text("SECONDS", "Stop the search after this.")] = None,
+    baseline: shared.Baselines = None,
+    preset: shared.Preset = "default",
+    engine: shared.Engine = "auto",
+    device: shared.Device = "auto",
+    seed: shared.Seed = 0,
+    assignments: shared.Set = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Find the conservation laws in your data."""
+    from ngcg import api
+    from ngcg.cli.console import progress
+
+    options = _keywords(context.params) | {"terms": term}
+    baselines = [installed().get("baseline", name).name for name in shared.listed(baseline)]
+    _check_outputs(paths, out, report)
+    others: dict[str, Result | NotApplicable] = {}
+    with progress(quiet) as monitor:
+        monitor("Reading")
+        if field or dx is not None:
+            if len(paths) > 1:
+                raise InputError(
+                    "A field is one array of shape (trajectory, time, x). Give one file."
+                )
+            rival = next(iter(baselines), None)
+            result = api.discover(
+                paths[0],
+                params=params,
+                field=field,
+                dx=dx,
+                baseline=rival,
+                progress=monitor,
+                **options,
+            )
+        else:
+            reading, settings = api.separated(options)
+            dataset = api.load_data(paths, reading, None, shared.listed(params) or None, None)
+            result = api.analyse(dataset, settings, None, monitor)
+            for name in baselines:
+                try:
+                    others[name] = api.analyse(dataset, settings, name, monitor)
+                except NotApplicable as why:
+                    others[name] = why
+    _present(result, others, as_json, quiet, out, report)
+
+
+def verify(
+    context: Context,
+    paths: Paths,
+    law: Annotated[list[str], _text("EXPR", "The formula, as in 'p^2/m + k*q^2'. Repeatable.")],
+    params: Params = None,
+    columns: Columns = None,
+    time: Time = None,
+    group: Group = None,
+    report: Report = None,
+    out: Out = None,
+    as_json: shared.Json = False,
+    derive: Derive = False,
+    angles: Angles = None,
+    degrees: Degrees = None,
+    array: Named = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    delimiter: Delimiter = None,
+    dates: Dates = None,
+    tolerance: Tolerance = 1e-6,
+    preset: shared.Preset = "default",
+    assignments: shared.Set = None,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Give a formula of your own the same verdict."""
+    from ngcg import api
+    from ngcg.cli.console import progress
+
+    options = _keywords(context.params)
+    _check_outputs(paths, out, report)
+    with progress(quiet) as monitor:
+        result = api.verify(
+            paths, law, params=shared.listed(params) or None, progress=monitor, **options
+        )
+    _present(result, {}, as_json, quiet, out, report)
+
+
+def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """The flags that the Python interface takes under the same names."""
+    from ngcg.api import Options
+
+    keywords = {key: value for key, value in given.items() if key in Options.__annotations__}
+    lists = {key: shared.listed(given[key]) for key in ("columns", "angles", "degrees")}
+    return keywords | lists | {"options": parse_assignments(given["assignments"] or ())}
+
+
+def _check_outputs(sources: list[str], *outputs: Path | None) -> None:
+    taken = {Path(source).resolve() for source in sources}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if path.resolve() in taken:
+            raise InputError(
+                f"Writing {path} would replace an input or output. Choose another name."
+            )
+        taken.add(path.resolve())
+
+
+def _present(
+    result: Result,
+    baselines: dict[str, Result | NotApplicable],
+    as_json: bool,
+    quiet: bool,
+    out: Path | None,
+    report: Path | None,
+) -> None:
+    import json
+
+    from ngcg.cli import console
+    from ngcg.report.terminal import render
+
+    stored = result.to_json()
+    if baselines:
+        stored["baselines"] = {
+            name: {"not_applicable": str(r)} if isinstance(r, NotApplicable) else r.to_json()
+            for name, r in baselines.items()
+        }
+    for warning in () if quiet else result.warnings:
+        console.warn(warning)
+    if as_json:
+        console.print_json(stored)
+    else:
+        console.out.print(render(result))
+        for name, other in baselines.items():
+            console.out.print(
+                f"\nBaseline {name}, by its own acceptance rule", style="bold underline"
+            )
+            console.out.print(
+                f"Not applicable: {other}" if isinstance(other, NotApplicable) else render(other)
+            )
+    if out:
+        write_text(out, json.dumps(stored, indent=1, allow_nan=False) + "\n")
+    if report:
+        result.report(report)
+    for path in () if quiet else filter(None, (out, report)):
+        console.err.print(f"Wrote {path}")

@@ -1,0 +1,85 @@
+"""Exact linear dependencies between ordered columns, each using the earliest columns it can.
+
+All work is on QR factors: a Gram matrix would lose half the digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ngcg.data import Array, Indices
+
+IDENTITY = 1e-11  # a combination with so small a gradient is zero everywhere, like sin² + cos² - 1
+SUSPECT = 30  # a residual this many limits above zero cannot be a dependency's
+
+
+def dependencies(values: Array, slopes: Array, limit: float) -> Iterator[Array]:
+    """Yield each (column,) c with |values @ c| < limit × |slopes @ c|, in order of last column.
+
+    values, slopes: (any, column), with columns of `slopes` of about unit length.
+    """
+    factor = np.linalg.qr(values, mode="r") if np.tril(values, -1).any() else values
+    size = factor.shape[1]
+    basis, inverse = np.zeros((size, len(factor))), np.zeros((size, size))
+    kept: list[int] = []
+    for index, column in enumerate(np.ascontiguousarray(factor.T)):
+        rank = len(kept)
+        span, column = basis[:rank, : index + 1], column[: index + 1]  # the rest is zero
+        along = span @ column
+        left = column - along @ span
+        again = span @ left  # a second pass restores orthogonality
+        left -= again @ span
+        mix = inverse[:rank, :rank] @ (along + again)
+        residual, weight = np.linalg.norm(left), 1 + np.abs(mix).sum()
+        if residual < limit * min(weight, SUSPECT):
+            combination = np.zeros(size)
+            combination[kept], combination[index] = -mix, 1
+            steepness = np.linalg.norm(slopes[:, : index + 1] @ combination[: index + 1])
+            if steepness < IDENTITY * weight:
+                continue
+            if residual < limit * steepness:
+                yield combination
+                continue
+        basis[rank, : len(left)] = left / residual
+        inverse[:rank, rank], inverse[rank, rank] = -mix / residual, 1 / residual
+        kept.append(index)
+
+
+def refit(values: Array, support: Indices, anchor: int) -> Array:
+    """(column,): the least-squares dependency on `support`, with coefficient 1 at `anchor`."""
+    others = support[support != anchor]
+    combination = np.zeros(values.shape[1])
+    combination[anchor] = 1
+    if len(others):
+        orthogonal, triangle = np.linalg.qr(values[:, others])
+        combination[others] = -np.linalg.lstsq(triangle, orthogonal.T @ values[:, anchor], 1e-15)[0]
+    return combination
+
+
+def drift_of(values: Array, slopes: Array, combination: Array) -> float:
+    used = np.flatnonzero(combination)
+    steepness = np.linalg.norm(slopes[:, used] @ combination[used])
+    return float(np.linalg.norm(values[:, used] @ combination[used]) / max(steepness, 1e-300))
+
+
+def pruned(values: Array, slopes: Array, combination: Array, limit: float, most: int) -> Array:
+    """Drop columns while the drift stays below `limit`. One with over `most` is not worth it."""
+    anchor = int(np.flatnonzero(combination)[-1])
+    largest = np.abs(combination).max()
+    for share in (1e-3, 1e-5, 1e-7, 1e-9):
+        support = np.union1d(np.flatnonzero(np.abs(combination) > share * largest), [anchor])
+        trial = refit(values, support, anchor) if len(support) <= 2 * most else None
+        if trial is not None and drift_of(values, slopes, trial) < limit:
+            combination = trial
+            break
+    while 1 < len(support := np.flatnonzero(combination)) <= 2 * most:
+        others = support[support != anchor]
+        inverse = np.linalg.pinv(np.linalg.qr(values[:, others], mode="r"), 1e-15)
+        cheapest = others[np.argmin(np.abs(combination[others]) / np.linalg.norm(inverse, axis=1))]
+        trial = refit(values, support[support != cheapest], anchor)
+        if not drift_of(values, slopes, trial) < limit:
+            break
+        combination = trial
+    return combination

@@ -1,0 +1,137 @@
+"""The laws that a library holds exactly: its null space, in a sparse and independent basis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ngcg.data import Array
+from ngcg.fitting.balances import non_negative_basis
+from ngcg.fitting.dependencies import dependencies, drift_of, pruned, refit
+from ngcg.fitting.design import Design, System, perpendicular
+from ngcg.fitting.snapping import Fit, snapped
+from ngcg.formula import Expr, evaluate_all
+
+INDEPENDENT = 1e-3  # the least sine between a new law's gradient and the known ones'
+ROUND_OFF = 1e-11  # in drift: no simulation is truer, so nothing below it tells formulas apart
+_MOST_FAILURES = 4  # long dependencies are approximations of one law, and come in droves
+
+
+def most_terms(design: Design) -> int:
+    """A longer formula is a fitted curve, and no law that anyone could read."""
+    return 10 + 3 * (len(design.data.names) + len(design.data.params))
+
+
+def exact_fits(
+    design: Design, terms: Sequence[Expr], known: Sequence[Expr], limit: float, room: int
+) -> list[Fit]:
+    """Up to `room` combinations with drift below `limit`, independent of `known` and each other."""
+    system = design.system(terms)
+    if not system.terms:
+        return []
+    factor, slopes = np.linalg.qr(system.values, mode="r"), system.flat_slopes
+    null = list(dependencies(factor, slopes, limit))
+    if not null:
+        return []
+
+    def ceiling_of(combination: Array) -> float:
+        """The drift up to which terms may be dropped."""
+        drift = drift_of(factor, slopes, combination)
+        if _noise_limited(design, limit):
+            return drift * (1 + (np.count_nonzero(combination) + 20) / design.freedom) + ROUND_OFF
+        return max(limit / 3, min(limit, 1.5 * drift))
+
+    if all(term.op == "symbol" for term in terms):
+        null = [pruned(factor, slopes, c, ceiling_of(c), len(terms)) for c in null]
+        null = non_negative_basis(np.array(null) / system.sizes) * system.sizes
+    candidates = [*_relations(design, system, factor, limit, len(null)), *null]
+    fits: list[Fit] = []
+    basis, failures = design.directions(known), 0
+    for index, combination in enumerate(candidates):
+        if len(fits) == room or failures == _MOST_FAILURES:
+            break
+        if not _is_new(system, factor, combination, basis, limit):
+            continue
+        ceiling = ceiling_of(combination)
+        combination = pruned(factor, slopes, combination, ceiling, most_terms(design))
+        if index >= len(candidates) - len(null) and len(system.terms) > len(design.data.names):
+            combination = _shortened(system, factor, combination, candidates[:index], ceiling)
+        if np.count_nonzero(combination) > most_terms(design):
+            failures += 1
+        elif _is_new(system, factor, combination, basis, limit):
+            fits.append(_fit(design, system, factor, combination, terms, limit))
+            basis = design.directions([*known, *(fit.expr for fit in fits)])
+    return fits
+
+
+def _noise_limited(design: Design, limit: float) -> bool:
+    """Whether noise sets the limit, so that a formula may lose no more than chance would."""
+    return limit <= design.exact_limit(0)
+
+
+def _is_new(system: System, factor: Array, combination: Array, basis: Array, limit: float) -> bool:
+    used = np.flatnonzero(combination)
+    slopes = system.slopes[..., used] @ combination[used, None]
+    new = np.linalg.norm(perpendicular(slopes, basis))
+    holds = np.linalg.norm(factor @ combination) < 30 * limit * new
+    return bool(holds and new > INDEPENDENT * np.linalg.norm(slopes))
+
+
+def _relations(
+    design: Design, system: System, factor: Array, limit: float, count: int
+) -> list[Array]:
+    """Dependencies with one value on all trajectories, lest they hide in sums with laws."""
+    if design.data.count <= count + 3:
+        return []  # some sum of laws would then agree on all of them by chance
+    means = design.data.means(evaluate_all(system.terms, design.columns)) / system.sizes
+    between = (means - means.mean(0)) / np.sqrt(len(means))
+    return list(dependencies(np.vstack([factor, between]), system.flat_slopes, limit))
+
+
+def _shortened(
+    system: System, factor: Array, combination: Array, earlier: Sequence[Array], limit: float
+) -> Array:
+    """Subtract multiples of earlier dependencies wherever that cancels more than it adds."""
+    costs = np.array([2.0 + term.complexity for term in system.terms])
+    anchor = int(np.flatnonzero(combination)[-1])
+    for other in [*earlier, *earlier]:
+        other = np.where(np.abs(other) > 1e-7 * np.abs(other).max(), other, 0)
+        if other[anchor:].any():
+            continue
+        for shared in np.flatnonzero(other * combination)[:12]:
+            trial = combination - other * combination[shared] / other[shared]
+            support = np.flatnonzero(np.abs(trial) > 1e-6 * np.abs(trial).max())
+            if anchor in support and costs[support].sum() < costs[combination != 0].sum():
+                trial = refit(factor, support, anchor)
+                if drift_of(factor, system.flat_slopes, trial) < limit:
+                    combination = trial
+                    break
+    return combination
+
+
+def _fit(
+    design: Design,
+    system: System,
+    factor: Array,
+    combination: Array,
+    library: Sequence[Expr],
+    limit: float,
+) -> Fit:
+    used = np.flatnonzero(combination)
+    steepness = np.linalg.norm(system.flat_slopes[:, used] @ combination[used])
+    drift = drift_of(factor, system.flat_slopes, combination)
+    ceiling = max(min(3 * drift, 0.6 * limit), 1.1 * drift, ROUND_OFF)
+    # An integrator's error is shared along a trajectory, so each counts once.
+    samples = design.data.count
+    if _noise_limited(design, limit):
+        samples = design.freedom
+        ceiling = drift * np.sqrt(1 + (8 + 2 * len(used)) / samples) + ROUND_OFF
+    expr, errors = snapped(
+        [system.terms[index] for index in used],
+        factor[:, used] * system.sizes[used],
+        combination[used] / system.sizes[used],
+        allowance=(ceiling**2 - drift**2) * steepness**2,
+        unit=(max(drift, ROUND_OFF / 10) * steepness) ** 2 / samples,
+    )
+    return Fit(expr, drift, library, errors)

@@ -1,0 +1,142 @@
+"""A library's second moments, with measurement noise kept apart from drift.
+
+On noisy data a combination's systematic part is what the terms predict of it when they are
+evaluated at the neighbours' estimate of each state. That estimate has independent noise, so this
+is regression on instruments, and its leverages give the part that noise alone contributes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ngcg.data import Array, Trajectories
+from ngcg.fitting.design import FAINT_NOISE, Design, row_weights
+from ngcg.formula import Expr, evaluate_all
+from ngcg.stats import Survey
+from ngcg.stats.noise import predicted
+from ngcg.stats.quantities import clear_of_zero, singular_at_zero, unbiased
+
+LEAST_ROWS = 6000
+AIMED_ERROR = 1.5e-3  # in drift: more rows than reach this are not worth their time
+MOST_ROWS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """For combination c, the squared drift is c·(scatter - noise)·c / |slopes @ c|².
+
+    scatter, noise: (term, term). With no drift, c·scatter·c is c·noise·c times a chi-square over
+    its `freedom` degrees; `noise` is zero where none was resolved. slopes, sizes: as in `System`.
+    """
+
+    terms: tuple[Expr, ...]
+    scatter: Array
+    noise: Array
+    freedom: int
+    slopes: Array
+    sizes: Array
+
+
+class Sampler:
+    """Computes moments of libraries on one set of trajectories."""
+
+    def __init__(self, data: Trajectories, survey: Survey, seed: int = 0) -> None:
+        self.data, self.survey, self.seed = data, survey, seed
+        self.design = Design(data, survey, seed=seed)
+        self.noisy = survey.noisy and self.design.noise_drift >= FAINT_NOISE
+        if self.noisy:  # gradients are taken where noise has not pushed a state past a singularity
+            self.design = Design(denoised(data, survey, self.expected), survey, seed=seed)
+
+    @cached_property
+    def expected(self) -> Array:
+        return predicted(self.data)
+
+    @cached_property
+    def travel(self) -> Array:
+        return self.survey.travel(self.data)
+
+    def moments(self, terms: Sequence[Expr], values: float) -> Moments:
+        """`values` caps rows × terms, and so the time taken."""
+        if self.noisy:
+            return self._instrumented(terms, values)
+        system = self.design.system(terms)
+        scatter = system.values.T @ system.values
+        return Moments(system.terms, scatter, 0 * scatter, 1, system.slopes, system.sizes)
+
+    def _instrumented(self, terms: Sequence[Expr], budget: float) -> Moments:
+        wanted = np.clip((self.design.noise_drift / AIMED_ERROR) ** 2 * 30, LEAST_ROWS, MOST_ROWS)
+        rng = np.random.default_rng(self.seed)
+        use = rng.random(len(self.data.times)) < min(wanted, budget / len(terms)) / len(
+            self.data.times
+        )
+        use &= clear_of_zero(singular_at_zero(terms), self.data.states, self.expected, self.survey)
+        # Odd and even rows are centred apart, so that no row's noise enters its own instrument.
+        halves = [
+            (index, rows)
+            for index, span in enumerate(self.data.spans())
+            for first in (span.start, span.start + 1)
+            if len(rows := np.arange(first, span.stop, 2)[use[first : span.stop : 2]]) > 1
+        ]
+        if not halves:
+            return self._nothing()
+        sources, groups = [index for index, _ in halves], [rows for _, rows in halves]
+        sample = self.data.regrouped(groups, sources)
+        columns = sample.columns()
+        guessed = columns | dict(
+            zip(sample.names, self.expected[np.concatenate(groups)].T.copy(), strict=True)
+        )
+        weights = row_weights(sample, self.travel[sources])
+        values = unbiased(lambda at: evaluate_all(terms, at), columns, self.survey)
+        instruments = evaluate_all(terms, guessed)
+        slopes = self.design.slopes(terms)
+        with np.errstate(all="ignore"):
+            sizes = np.sqrt(np.einsum("pvt,pvt->t", slopes, slopes))
+            usable = np.isfinite(sizes + values.sum(0) + instruments.sum(0)) & (sizes > 0)
+        if not usable.any():
+            return self._nothing()
+        if not usable.all():
+            values, instruments = values[:, usable], instruments[:, usable]
+        sizes = sizes[usable]
+        for matrix in (values, instruments):
+            _centre(matrix.T, sample, weights, sizes)
+        spectrum, vectors = np.linalg.eigh(instruments.T @ instruments)
+        strong = spectrum > 1e-11 * spectrum[-1]
+        basis = instruments @ (vectors[:, strong] / np.sqrt(spectrum[strong]))
+        projected = basis.T @ values
+        # Centring takes one degree of freedom from each group's residuals.
+        regained = np.repeat(sample.lengths / (sample.lengths - 1), sample.lengths)
+        values *= np.sqrt(np.einsum("ri,ri->r", basis, basis) * regained)[:, None]
+        kept = tuple(term for term, use in zip(terms, usable, strict=True) if use)
+        return Moments(
+            kept, projected.T @ projected, values.T @ values, int(strong.sum()),
+            slopes[..., usable] / sizes, sizes,
+        )  # fmt: skip
+
+    def _nothing(self) -> Moments:
+        empty = np.zeros((0, 0))
+        return Moments((), empty, empty, 1, self.design.slopes(()), np.zeros(0))
+
+
+def denoised(data: Trajectories, survey: Survey, expected: Array | None = None) -> Trajectories:
+    """Each state averaged with its neighbours' prediction, `expected`, by their precision.
+
+    A column that is positive but for its noise is kept clear of zero.
+    """
+    if not survey.noisy:
+        return data
+    expected = predicted(data) if expected is None else expected
+    missed = np.maximum(((data.states - expected) ** 2).mean(0), survey.noise**2) + 1e-300
+    states = data.states + (expected - data.states) * survey.noise**2 / missed
+    floor = np.where(survey.signs != 0, 2 * survey.noise, -np.inf)
+    side = np.where(survey.signs < 0, -1, 1)
+    return replace(data, states=side * np.maximum(side * states, floor))
+
+
+def _centre(terms: Array, sample: Trajectories, weights: Array, sizes: Array) -> None:
+    """(term, row), in place and a term at a time, which keeps the work in the cache."""
+    for row, size in zip(terms, sizes, strict=True):
+        row[:] = sample.centred(row) * (weights / size)

@@ -1,0 +1,67 @@
+"""Cut a fitted model down: fewer terms, and the simplest constants that do as well."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from ngcg.fitting.design import Design
+from ngcg.fitting.exact import ROUND_OFF
+from ngcg.fitting.inner import Model, Projection
+from ngcg.fitting.snapping import simple_numbers
+from ngcg.formula import Expr
+
+_TRIALS = 3  # terms tried for removal before the model counts as minimal
+_STEPS = 10
+
+
+def simplified(design: Design, model: Model, known: Sequence[Expr], limit: float) -> list[Expr]:
+    """The terms that the model needs, with numbers for constants. `limit` is an exact law's drift."""
+    projection = Projection(design, (), known)
+    model = projection.refined(model)
+    ceiling = max(limit / 3, (1.5 if model.drift < limit else 1.15) * model.drift)
+    while len(model.terms) > 1 and (smaller := _smaller(projection, model, ceiling)):
+        model = smaller
+    model = projection.refined(model)
+    ceiling = max(3 * model.drift, ROUND_OFF) if model.drift < limit / 5 else 1.02 * model.drift
+    for fractions in (True, False):
+        for name in list(model.constants):
+            if name in model.constants:
+                model = _rounded(projection, model, name, ceiling, fractions)
+    return model.filled()
+
+
+def _smaller(projection: Projection, model: Model, ceiling: float) -> Model | None:
+    values, slopes = projection.columns(model)
+    if (solution := projection.solve(values, slopes)) is None:
+        return None
+    order = np.argsort(solution.shares)
+    minor = int((solution.shares < 10 * ceiling).sum())
+    batches = [order[:minor]] if 1 < minor < len(order) else []
+    for dropped in [*batches, *order[:_TRIALS, None]]:
+        kept = model.only([term for i, term in enumerate(model.terms) if i not in dropped])
+        trial = projection.refined(kept, 1)
+        trial = trial if trial.drift < ceiling else projection.refined(kept, _STEPS)
+        if trial.drift < ceiling:
+            return trial
+    return None
+
+
+def _rounded(
+    projection: Projection, model: Model, name: str, ceiling: float, fractions: bool
+) -> Model:
+    for value in _stand_ins(model.constants[name], model.drift, fractions):
+        trial = projection.refined(model.fixed(name, value), 4)
+        if trial.drift <= ceiling:
+            return trial
+    return model
+
+
+def _stand_ins(value: float, drift: float, fractions: bool) -> Iterator[float]:
+    error = min(100 * drift, 0.01) * abs(value)
+    numbers = (number for number, simple in simple_numbers(value, error) if simple == fractions)
+    if fractions:
+        yield 0.0
+    yield from islice(dict.fromkeys(numbers), 2 if fractions else None)

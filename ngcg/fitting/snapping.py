@@ -1,0 +1,164 @@
+"""Turn fitted coefficients into the simplest numbers that fit as well."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from ngcg.data import Array
+from ngcg.formula import Expr, add
+from ngcg.formula.tree import split_power
+
+MOST_DENOMINATOR = 24
+COINCIDENCE = 0.25  # the chance that some fraction so simple lies so near by accident
+WIDEST_SNAP = 0.15  # relative: past this even a whole number would be a guess
+DECIMAL_SHARE = 0.1  # of the allowance, for dropping digits that carry no meaning
+_ANCHORS = 6
+_SHORT_FORMULA = 40
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A conserved combination, the library that it was chosen from, and its fitted drift.
+
+    errors: term -> the standard error of its coefficient; snapped ones have none.
+    """
+
+    expr: Expr
+    drift: float
+    library: Sequence[Expr] = ()
+    errors: dict[Expr, float] = field(default_factory=dict)
+    merit: float = 0.0
+
+
+def simple_numbers(value: float, error: float) -> Iterator[tuple[float, bool]]:
+    """Stand-ins for `value`, simplest first, each with whether it is a small fraction."""
+    width = 4 * error + 1e-9 * abs(value)
+    for denominator in range(1, MOST_DENOMINATOR + 1):
+        near = Fraction(round(value * denominator), denominator)
+        miss = abs(near - value)
+        if near.denominator != denominator or not near or miss > WIDEST_SNAP * abs(value):
+            continue
+        chance = max(miss, error) * denominator**2
+        if miss <= 3 * width and chance < COINCIDENCE and abs(near.numerator) <= 100:
+            yield float(near), True
+    for digits in range(1, 16):
+        yield float(f"{value:.{digits}g}"), False
+
+
+def snapped(
+    terms: Sequence[Expr], factor: Array, coefficients: Array, allowance: float, unit: float
+) -> tuple[Expr, dict[Expr, float]]:
+    """The formula and its coefficients' errors.
+
+    factor: (any, term), such that |factor @ c|² is the misfit of coefficients c. It may rise by
+    `allowance`, and a rise of `unit` is one standard error; both hold at the scale of
+    `coefficients`. Each term is tried as the one with coefficient 1, and the shortest wins.
+    """
+    sizes = np.linalg.norm(factor, axis=0)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    factor = np.linalg.qr(factor / sizes, mode="r") * sizes
+    _, distinct = np.unique(np.round(np.log(np.abs(coefficients)), 4), return_index=True)
+    anchors = sorted(distinct, key=lambda index: abs(coefficients[index]))
+    trials = [
+        _snap(factor, coefficients, int(anchor), allowance, unit)
+        for anchor in anchors[: _ANCHORS if len(terms) <= _SHORT_FORMULA else 1]
+    ]
+    values, errors = min(trials, key=lambda trial: _length(terms, *trial))
+    scale = _whole_scale(values) if all(term.op == "symbol" for term in terms) else 1.0
+    leading = max(range(len(terms)), key=lambda i: (_is_square(terms[i]), -i))
+    signs = np.sign(values)
+    scale *= signs[leading] if _is_square(terms[leading]) else np.sign(signs.sum() + signs[0] / 2)
+    values = np.round(values * scale) if abs(scale) > 1 else values * scale
+    order = sorted(range(len(terms)), key=lambda i: not _is_monomial(terms[i]))
+    order.insert(0, order.pop(int(np.argmax(values[order] > 0))))
+    expr = add(*(float(values[i]) * terms[i] for i in order))
+    if len(terms) == 1:
+        return _unwrapped(terms[0]), {}
+    return expr, {term: float(error) for term, error in zip(terms, errors, strict=True) if error}
+
+
+def _snap(
+    factor: Array, fitted: Array, anchor: int, allowance: float, unit: float
+) -> tuple[Array, Array]:
+    values = fitted / fitted[anchor]
+    allowance, unit = allowance / fitted[anchor] ** 2, unit / fitted[anchor] ** 2
+    ceiling = np.sum((factor @ values) ** 2) + allowance
+    whole = np.round(values)
+    if whole.all() and np.sum((factor @ whole) ** 2) <= ceiling and np.abs(whole).max() <= 100:
+        return whole, np.zeros(len(values))
+    free = [index for index in range(len(values)) if index != anchor]
+    errors = np.zeros(len(values))
+    for fractions in (True, False):
+        if not fractions:
+            errors[free] = _errors(factor, free, unit)
+            misfit = np.sum((factor @ values) ** 2)
+            ceiling = misfit + DECIMAL_SHARE * allowance
+        waiting = list(free)
+        while waiting:
+            spread = dict(zip(free, _errors(factor, free, unit), strict=True))
+            index = min(waiting, key=lambda i: spread[i] / abs(values[i]))
+            waiting.remove(index)
+            rest = [other for other in free if other != index]
+            solver = _solver(factor, rest)
+            for number, is_fraction in simple_numbers(values[index], spread[index]):
+                if is_fraction != fractions:
+                    continue
+                trial = values.copy()
+                trial[index] = number
+                trial[rest] -= solver @ (factor @ trial)
+                if np.sum((factor @ trial) ** 2) <= ceiling:
+                    values, free = trial, rest
+                    break
+    return values, errors
+
+
+def _solver(factor: Array, free: list[int]) -> Array:
+    sizes = np.linalg.norm(factor[:, free], axis=0) + 1e-300
+    return np.linalg.pinv(factor[:, free] / sizes, 1e-15) / sizes[:, None]
+
+
+def _errors(factor: Array, free: list[int], unit: float) -> Array:
+    return np.linalg.norm(_solver(factor, free), axis=1) * math.sqrt(unit)
+
+
+def _length(terms: Sequence[Expr], values: Array, errors: Array) -> float:
+    """Digits to read. On a tie, a square takes the coefficient 1, as kinetic energy does."""
+    total = 0.0
+    for term, value, error in zip(terms, np.abs(values), errors, strict=True):
+        if value == 1:
+            total -= 0.6 * _is_square(term)
+        elif error:
+            total += 1 + len(f"{value:.14e}".split("e")[0].rstrip("0"))
+            total += 0.4 * max(-math.log10(value), 0)
+        else:
+            total += 1 + (not value.is_integer())
+    return total
+
+
+def _unwrapped(term: Expr) -> Expr:
+    """A function of a conserved quantity says no more than the quantity does."""
+    inner = term.args[0] if len(term.args) == 1 else split_power(term)[0]
+    return term if inner is term else _unwrapped(inner)
+
+
+def _is_monomial(term: Expr) -> bool:
+    factors = term.args if term.op == "multiply" else (term,)
+    return all(split_power(factor)[0].op == "symbol" for factor in factors)
+
+
+def _is_square(term: Expr) -> bool:
+    factors = term.args if term.op == "multiply" else (term,)
+    return any(factor.op == "power" and factor.args[1].value == 2 for factor in factors)
+
+
+def _whole_scale(values: Array) -> float:
+    """What makes small fractions whole, as a chemist writes a balance."""
+    fractions = [Fraction(value).limit_denominator(MOST_DENOMINATOR) for value in values]
+    scale = math.lcm(*(fraction.denominator for fraction in fractions))
+    exact = all(float(f) == value for f, value in zip(fractions, values, strict=True))
+    return float(scale) if exact and scale <= MOST_DENOMINATOR else 1.0

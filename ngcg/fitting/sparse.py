@@ -1,0 +1,233 @@
+"""The short combinations that a library conserves as well as noise or friction allows.
+
+A formula's merit is the logarithm of its squared drift, floored at what noise can resolve, plus a
+price for each term. Nested models are thus compared on all the library's instruments, and the first
+formula that merely passes is never taken.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngcg.data import Array
+from ngcg.fitting.design import Design, perpendicular
+from ngcg.fitting.moments import Moments
+from ngcg.fitting.snapping import Fit, snapped
+from ngcg.fitting.subsets import Subsets, Support
+from ngcg.formula import Expr, add
+
+TERM_PRICE = 0.55  # a term must cut the squared drift by about half
+SIZE_PRICE = 0.025  # for each symbol or operation in it
+RESOLUTION = 24.0  # chi-square units: with the prices, a term must earn about five standard errors
+EARNS = 2.5  # where drift is real, leaving out any term must raise its square this many times
+FINEST = 1e-13  # in squared drift: the precision of second moments
+PROMISING = 0.08  # in drift: a looser formula is not worth building on
+STEEP = 4.0  # times a term's usual gradient
+BEAM_DEPTH = 12
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`fits` in the order found; `front` has the best formula of each size, for the first."""
+
+    fits: list[Fit]
+    front: list[Expr]
+
+
+def sparse_fits(
+    moments: Moments,
+    design: Design,
+    known: Sequence[Expr],
+    room: int,
+    width: int,
+    seeds: Sequence[Sequence[Expr]] = (),
+    snap: bool = True,
+) -> Selection:
+    """Up to `room` fits, each independent of `known` and the earlier ones; the last may be poor.
+
+    `width` is the beam's; `seeds` are sets of terms to start from as well.
+    """
+    fits: list[Fit] = []
+    front: list[Expr] = []
+    if not moments.terms:
+        return Selection(fits, front)
+    place = {term: index for index, term in enumerate(moments.terms)}
+    starts = [tuple(sorted(place[t] for t in seed)) for seed in seeds if set(seed) <= set(place)]
+    problem = _Problem(moments, design)
+    while len(fits) < room:
+        problem.exclude([*known, *(fit.expr for fit in fits)])
+        subsets = problem.search(width, starts)
+        finalists = [s for size in subsets.seen for s in subsets.best(size, 3)]
+        estimates = [problem.estimate(support) for support in finalists]
+        best = problem.trimmed(min(estimates, key=lambda estimate: estimate.merit))
+        if not fits:
+            sizes = {len(e.support): e for e in sorted(estimates, key=lambda e: -e.merit)}
+            front = [
+                problem.rounded(sizes[size])
+                for size in sorted(sizes)
+                if size <= len(best.support) + 2
+            ]
+        if best.new < 1e-4:
+            break
+        good = best.drift < PROMISING
+        expr, errors = problem.snapped(best) if snap else (problem.rounded(best, 8), {})
+        fits.append(Fit(expr, best.drift, moments.terms, errors, best.merit))
+        if not good:
+            break
+    return Selection(fits, front)
+
+
+def best_combination(moments: Moments, design: Design, known: Sequence[Expr]) -> Expr:
+    """The least drifting combination of all the terms."""
+    problem = _Problem(moments, design)
+    problem.exclude(known)
+    return problem.rounded(problem.estimate(tuple(range(len(moments.terms)))), 15)
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    """`square`, `unit` (one chi-square) and `floor` are per squared gradient that is new."""
+
+    support: Support
+    coefficients: Array
+    square: float
+    unit: float
+    floor: float
+    new: float
+    merit: float
+
+    @property
+    def drift(self) -> float:
+        return math.sqrt(max(self.square, 0))
+
+
+class _Problem:
+    def __init__(self, moments: Moments, design: Design) -> None:
+        self.moments, self.design = moments, design
+        size = len(moments.terms)
+        self.slopes = _tempered(moments.slopes)
+        flat = self.slopes.reshape(-1, size)
+        self.whole = flat.T @ flat
+        self.ridge = FINEST * (self.whole + np.diag(0.1 + np.diag(moments.scatter)))
+        # With few rows, the best of many terms explains a fair share by chance.
+        price = max(TERM_PRICE, 8 * math.log(size + 1) / max(design.freedom, 1))
+        self.costs = np.array(
+            [price * (1 + _constants(t)) + SIZE_PRICE * t.complexity for t in moments.terms]
+        )
+        self.largest = min(size, 4 + 2 * (len(design.data.names) + len(design.data.params)))
+        self.searched = moments.scatter + self.ridge
+        if moments.noise.any():  # take out as much of the noise as leaves the matrix definite
+            whiten = np.linalg.inv(np.linalg.cholesky(self.searched))
+            most = np.linalg.eigvalsh(whiten @ moments.noise @ whiten.T)[-1]
+            self.searched = self.searched - min(0.85 / most, 0.85) * moments.noise
+        self.new = self.whole
+
+    def exclude(self, known: Sequence[Expr]) -> None:
+        slopes = perpendicular(self.slopes, self.design.directions(known))
+        flat = slopes.reshape(-1, len(self.costs))
+        self.new = flat.T @ flat
+
+    def search(self, width: int, starts: Sequence[Support]) -> Subsets:
+        size = len(self.costs)
+        subsets = Subsets(self.searched, self.new, self.costs, width)
+        subsets.record((index,) for index in range(size))
+        gains, vectors = subsets.solve(np.arange(size)[None])
+        lowest = -math.log(max(gains[0, -1], 1e-300))
+        hopeful = self._square(vectors[0, :, -1], tuple(range(size))) < PROMISING**2
+        depth = min(BEAM_DEPTH if hopeful else 3, self.largest)
+        for start in starts:
+            subsets.record([start])
+        if hopeful and size > 3:
+            for care in (0.0, 15.0):
+                subsets.eliminate(np.arange(size), self.largest, care)
+        for level in range(1, depth):
+            if lowest + (level + 1) * self.costs.min() > min(map(subsets.score, subsets.seen)) + 1:
+                break
+            subsets.grow(level, size if level == 1 else width)
+        for _ in range(6 if hopeful else 0):
+            before = min(map(subsets.score, subsets.seen))
+            centre = min(subsets.seen, key=subsets.score)
+            for level in range(min(centre + 3, self.largest), max(centre - 2, 1), -1):
+                subsets.shrink(level, 3)
+            for level in range(max(centre - 2, 1), min(centre + 2, self.largest)):
+                subsets.grow(level, width)
+            if min(map(subsets.score, subsets.seen)) > before - 1e-6:
+                break
+        return subsets
+
+    def _square(self, c: Array, support: Support) -> float:
+        block = np.ix_(support, support)
+        excess = c @ (self.moments.scatter[block] - self.moments.noise[block]) @ c
+        return float(excess / max(c @ self.new[block] @ c, 1e-300))
+
+    def estimate(self, support: Support) -> _Estimate:
+        block = np.ix_(support, support)
+        noise = self.moments.noise[block]
+        c = _top_vector(self.searched[block], self.new[block])
+        new = max(float(c @ self.new[block] @ c), 1e-300)
+        square = self._square(c, support)
+        unit = float(c @ noise @ c) / new / self.moments.freedom
+        floor = RESOLUTION * unit + float(c @ self.ridge[block] @ c) / new
+        merit = math.log(max(square, -floor / 2) + floor) + self.costs[list(support)].sum()
+        return _Estimate(support, c, square, unit, floor, new / (c @ self.whole[block] @ c), merit)
+
+    def trimmed(self, best: _Estimate) -> _Estimate:
+        """Drop terms that only polish a real drift: they fit its shape, and state no law."""
+        while len(best.support) > 1:
+            fewer = [best.support[:i] + best.support[i + 1 :] for i in range(len(best.support))]
+            rival = min(map(self.estimate, fewer), key=lambda estimate: estimate.merit)
+            real = best.square > best.floor + 4 * math.sqrt(2 * self.moments.freedom) * best.unit
+            if not (rival.merit < best.merit or (real and rival.square < EARNS * best.square)):
+                break
+            best = rival
+        return best
+
+    def rounded(self, estimate: _Estimate, digits: int = 4) -> Expr:
+        values = estimate.coefficients / self.moments.sizes[list(estimate.support)]
+        values = values / values[np.argmax(np.abs(estimate.coefficients))]
+        pairs = zip(values, estimate.support, strict=True)
+        return add(*(float(f"{value:.{digits}g}") * self.moments.terms[i] for value, i in pairs))
+
+    def snapped(self, best: _Estimate) -> tuple[Expr, dict[Expr, float]]:
+        block, c = np.ix_(best.support, best.support), best.coefficients
+        c = c / math.sqrt(c @ self.new[block] @ c)
+        # The misfit of other coefficients, as a rise above this one's.
+        rise = (
+            self.moments.scatter[block] - self.moments.noise[block] - best.square * self.new[block]
+        )
+        away = np.eye(len(c)) - np.outer(c, self.new[block] @ c)
+        spectrum, vectors = np.linalg.eigh(away.T @ rise @ away)
+        factor = (vectors * np.sqrt(np.abs(spectrum))).T
+        real = max(best.square - best.floor, 0) + FINEST
+        sizes = self.moments.sizes[list(best.support)]
+        return snapped(
+            [self.moments.terms[index] for index in best.support],
+            factor * sizes,
+            c / sizes,
+            allowance=(6 + 2 * len(c)) * best.unit + 0.15 * real,
+            unit=1.3 * best.unit + real / self.design.data.count / 3,
+        )
+
+
+def _tempered(slopes: Array) -> Array:
+    """Weight down the points where a term is far steeper than usual: they would excuse any drift."""
+    steepness = np.sqrt(np.einsum("pvt,pvt->pt", slopes, slopes))
+    usual = STEEP * np.quantile(steepness, 0.8, axis=0) + 1e-300
+    return slopes / np.maximum((steepness / usual).max(1), 1)[:, None, None]
+
+
+def _constants(term: Expr) -> int:
+    """How many fitted numbers a term holds: each is as free as a coefficient."""
+    own = term.op == "number" and not (2 * term.value).is_integer()
+    return own + sum(map(_constants, term.args))
+
+
+def _top_vector(a: Array, b: Array) -> Array:
+    """The c that minimises c·a·c / c·b·c, for positive definite `a`."""
+    spectrum, vectors = np.linalg.eigh(a)
+    whiten = vectors / np.sqrt(np.maximum(spectrum, 1e-16 * spectrum[-1]))
+    return whiten @ np.linalg.eigh(whiten.T @ b @ whiten)[1][:, -1]

@@ -1,0 +1,101 @@
+"""The best few columns for a ratio of quadratic forms: minimise c·A·c / c·B·c over sparse c."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ngcg.data import Array, Indices
+
+Support = tuple[int, ...]
+
+
+class Subsets:
+    """Beam search up, elimination down, and exchanges. A must be positive definite."""
+
+    def __init__(self, a: Array, b: Array, costs: Array, width: int) -> None:
+        """costs: (column,), added to the logarithm of the ratio when supports are compared."""
+        self.a, self.b, self.costs, self.width = a, b, costs, width
+        self.seen: dict[int, dict[Support, float]] = {}
+
+    def solve(self, supports: Indices) -> tuple[Array, Array]:
+        """(support, size) -> gains (support, size) = 1 / ratio, rising, and A-orthonormal vectors."""
+        block = supports[:, :, None], supports[:, None, :]
+        whiten = np.linalg.inv(np.linalg.cholesky(self.a[block]))
+        gains, vectors = np.linalg.eigh(whiten @ self.b[block] @ whiten.transpose(0, 2, 1))
+        return gains, whiten.transpose(0, 2, 1) @ vectors
+
+    def best(self, size: int, count: int) -> list[Support]:
+        level = self.seen.get(size, {})
+        return sorted(level, key=level.__getitem__)[:count]
+
+    def score(self, size: int) -> float:
+        return min(self.seen.get(size, {}).values(), default=np.inf)
+
+    def record(self, supports: Iterable[Support]) -> None:
+        """Score supports of one size."""
+        fresh = [s for s in dict.fromkeys(supports) if s and s not in self.seen.get(len(s), {})]
+        if fresh:
+            array = np.array(fresh)
+            gains = np.maximum(self.solve(array)[0][:, -1], 1e-300)
+            scores = self.costs[array].sum(1) - np.log(gains)
+            self.seen.setdefault(array.shape[1], {}).update(
+                zip(fresh, scores.tolist(), strict=True)
+            )
+
+    def grow(self, size: int, count: int) -> None:
+        """Record the most promising extensions by one column of the best `count` of `size`."""
+        if not (parents := self.best(size, count)) or size == len(self.costs):
+            return
+        array = np.array(parents)
+        scores = self.costs[array].sum(1)[:, None] + self.costs - np.log(self._gains_with(array))
+        np.put_along_axis(scores, array, np.inf, 1)
+        picks = [
+            divmod(int(i), len(self.costs)) for i in np.argsort(scores, axis=None)[: 2 * self.width]
+        ]
+        self.record(tuple(sorted((*parents[p], new))) for p, new in picks if new not in parents[p])
+
+    def shrink(self, size: int, count: int) -> None:
+        self.record(s[:i] + s[i + 1 :] for s in self.best(size, count) for i in range(size))
+
+    def eliminate(self, support: Indices, largest: int, care: float) -> None:
+        """Drop the least useful columns in turn, and record from size `largest` down.
+
+        `care` is how strongly costly columns go first.
+        """
+        while len(support) > 1:
+            gains, vectors = (part[0] for part in self.solve(support[None]))
+            # Forcing one coefficient to zero lowers the top gain to the root of a secular equation.
+            top, rest = vectors[:, -1] ** 2, vectors[:, :-1] ** 2
+            low, high = np.full(len(support), gains[-2]), np.full(len(support), gains[-1])
+            for _ in range(14):
+                middle = (low + high) / 2
+                pull = (rest / (middle[:, None] - gains[:-1] + 1e-300)).sum(1)
+                above = top > pull * (gains[-1] - middle)
+                low, high = np.where(above, low, middle), np.where(above, middle, high)
+            loss = gains[-1] - low + 1e-9 * gains[-1] * top / (rest.sum(1) + 1e-300)
+            order = np.argsort(np.log(np.abs(loss) + 1e-300) - care * self.costs[support])
+            support = np.sort(support[order[max(1, (len(support) - largest) // 6) :]])
+            if len(support) <= largest:
+                self.record([tuple(support.tolist())])
+
+    def _gains_with(self, supports: Indices) -> Array:
+        """(support, column): the top gain after adding each column, from its arrowhead matrix."""
+        gains, vectors = self.solve(supports)
+        along = vectors.transpose(0, 2, 1) @ self.a[supports]
+        cross = vectors.transpose(0, 2, 1) @ self.b[supports]
+        diagonal = np.diag(self.a)
+        new = np.maximum(diagonal - (along**2).sum(1), 1e-13 * diagonal)
+        own = (np.diag(self.b) + (along * (gains[..., None] * along - 2 * cross)).sum(1)) / new
+        links = (cross - gains[..., None] * along) ** 2 / new[:, None]
+        top = gains[:, -1:]
+        gain = np.maximum(top, own) + np.sqrt(links.sum(1))
+        for _ in range(3):
+            pull = own + (links[:, :-1] / (gain[:, None] - gains[:, :-1, None] + 1e-300)).sum(1)
+            gain = np.sqrt(
+                gain * ((top + pull) / 2 + np.sqrt((top - pull) ** 2 / 4 + links[:, -1]))
+            )
+        pull = own + (links[:, :-1] / (gain[:, None] - gains[:, :-1, None] + 1e-300)).sum(1)
+        gain = (top + pull) / 2 + np.sqrt((top - pull) ** 2 / 4 + links[:, -1])
+        return np.maximum(np.nan_to_num(gain), 1e-300)

@@ -1,0 +1,153 @@
+"""Judged candidates and the run's log, put together as a Result."""
+
+from __future__ import annotations
+
+import math
+import platform
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ngcg import __version__
+from ngcg.data import Dataset, Trajectories
+from ngcg.formula import Expr, add, number
+from ngcg.formula.printing import as_fraction
+from ngcg.pipeline.candidate import Candidate
+from ngcg.pipeline.judge import Judge
+from ngcg.pipeline.search import Search
+from ngcg.result import VERDICTS, Formula, LearnedQuantity, Result
+from ngcg.roles import Invariant
+from ngcg.stats import Evidence, measure
+
+SHOWN_DIGITS = 6
+PLOTTED_TRAJECTORIES, PLOTTED_ROWS = 24, 600
+_LIBRARIES = ("numpy", "scipy", "torch", "pyoperon", "pysindy")
+
+
+def assemble(
+    dataset: Dataset,
+    judge: Judge,
+    shown: Sequence[Candidate],
+    learned: Sequence[tuple[Invariant, Evidence]] = (),
+    search: Search | None = None,
+    method: str = "ngcg",
+) -> Result:
+    data, session, survey = dataset.trajectories, judge.session, judge.survey
+    lists: dict[str, Any] = {
+        verdict: tuple(_formula(c, data.names) for c in shown if _list_of(c) == verdict)
+        for verdict in VERDICTS
+    }
+    pareto = _pareto(judge, shown, search) if search else ()
+    loaded = {name: sys.modules[name] for name in _LIBRARIES if name in sys.modules}
+    return Result(
+        symbols={name: dataset.headers.get(name, name) for name in (*data.names, *data.params)},
+        variables=data.names,
+        parameters=tuple(data.params),
+        **lists,
+        unexplained=len(learned),
+        method=method,
+        partial=session.partial,
+        reading=dataset.notes,
+        held_out_by=judge.holdout.description,
+        noise={
+            name: {"noise": float(noise), "rounding": float(rounding), "spread": float(spread)}
+            for name, noise, rounding, spread in zip(
+                data.names, survey.noise, survey.rounding, survey.scales, strict=True
+            )
+        },
+        searched=tuple(session.searched),
+        not_searched=tuple(session.not_searched),
+        pareto=pareto,
+        warnings=(*dataset.warnings, *session.warnings),
+        metrics=session.metrics,
+        engine=session.notes.get("engine"),
+        settings=asdict(session.settings) | {"terms": list(session.settings.terms)},
+        versions={"ngcg": __version__, "python": platform.python_version()}
+        | {name: str(getattr(module, "__version__", "unknown")) for name, module in loaded.items()},
+        timings={**session.timings, "total": time.monotonic() - session.started},
+        learned=tuple(
+            LearnedQuantity(invariant, data.names, tuple(data.params), evidence.drift)
+            for invariant, evidence in learned
+        ),
+        held_out=_plotted(data, judge.holdout.test, shown),
+    )
+
+
+def _list_of(candidate: Candidate) -> str:
+    accepted_family = candidate.coefficients and candidate.verdict.kind != "rejected"
+    return "families" if accepted_family else candidate.verdict.kind
+
+
+def _formula(candidate: Candidate, variables: tuple[str, ...]) -> Formula:
+    evidence = candidate.evidence
+    return Formula(
+        expression=str(candidate.expr),
+        display=str(_displayed(candidate)),
+        drift=_finite(evidence.drift),
+        drift_bound=_finite(evidence.bound),
+        constancy=_finite(evidence.constancy),
+        diversity=_finite(evidence.diversity),
+        complexity=candidate.expr.complexity,
+        found_by=candidate.found_by,
+        reason=candidate.verdict.reason,
+        trend=evidence.trend if candidate.verdict.kind == "approximate" else None,
+        uncertainties={str(term): error for term, error in candidate.errors.items()},
+        coefficients=tuple(candidate.coefficients),
+        coefficient_values={k: [*map(_finite, v)] for k, v in candidate.coefficients.items()},
+        tree=candidate.expr,
+        variables=variables,
+    )
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _displayed(candidate: Candidate) -> Expr:
+    """Each coefficient to the digit that its error reaches, and other numbers to SHOWN_DIGITS."""
+
+    def rounded(node: Expr, digits: int = SHOWN_DIGITS) -> Expr:
+        if node.op != "number":
+            return node.rebuilt(rounded)
+        return node if as_fraction(node.value) else number(float(f"{node.value:.{digits}g}"))
+
+    parts = []
+    for value, term in candidate.expr.terms():
+        error = candidate.errors.get(term)
+        digits = (
+            math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1 if error else 99
+        )
+        parts.append(rounded(number(value), min(max(digits, 2), SHOWN_DIGITS)) * rounded(term))
+    return add(*parts) if candidate.found_by != "user" else candidate.expr
+
+
+def _pareto(judge: Judge, shown: Sequence[Candidate], search: Search) -> tuple[dict[str, Any], ...]:
+    """The candidates that no simpler one beats, on a part of the validation trajectories."""
+    data = judge.holdout.validation
+    sample = data.take(range(min(data.count, 20)), 300)
+    live = [
+        c for c in (*search.candidates, *shown) if search.selector.is_live(c) and not c.coefficients
+    ]
+    best = min((c for c in live if c.holds), key=lambda c: c.expr.complexity, default=None)
+    exprs = [*(c.expr for c in live[:60]), *search.libraries.shorter_than(best)]
+    front: list[dict[str, Any]] = []
+    for expr in sorted(dict.fromkeys(exprs), key=lambda expr: expr.complexity):
+        if front and front[-1]["drift"] < judge.session.settings.tolerance:
+            break
+        evidence = measure(expr, sample, judge.survey)
+        if evidence.drift < (front[-1]["drift"] if front else math.inf):
+            front = [point for point in front if point["complexity"] < expr.complexity]
+            figures = {"drift": evidence.drift, "constancy": _finite(evidence.constancy)}
+            front.append({"expression": str(expr), "complexity": expr.complexity, **figures})
+    return tuple(front)
+
+
+def _plotted(data: Trajectories, test: Trajectories, shown: Sequence[Candidate]) -> Trajectories:
+    families = {k: np.asarray(v) for c in shown for k, v in c.coefficients.items()}
+    source = replace(data, params={**data.params, **families}) if families else test
+    chosen = np.unique(np.linspace(0, source.count - 1, PLOTTED_TRAJECTORIES).astype(int))
+    return source.take(chosen, PLOTTED_ROWS)

@@ -1,0 +1,36 @@
+"""A formula on its way to a verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ngcg.formula import Expr
+from ngcg.roles import Verdict
+from ngcg.stats import Evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`library` is what the pipeline chose its terms from; empty if a plugin gave it whole.
+
+    `exact` says that it is a null vector of that library. `errors`: of its coefficients, by term.
+    `evidence` and `verdict` are the latest: from validation, then from the test.
+    """
+
+    expr: Expr
+    found_by: str
+    library: Sequence[Expr] = ()
+    exact: bool = False
+    errors: Mapping[Expr, float] = field(default_factory=dict)
+    evidence: Evidence = field(default_factory=Evidence)
+    verdict: Verdict = field(default_factory=lambda: Verdict("rejected"))
+    coefficients: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict.kind in ("laws", "relations")
+
+    @property
+    def terms(self) -> list[Expr]:
+        return [term for _, term in self.expr.terms()]

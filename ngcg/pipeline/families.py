@@ -1,0 +1,2 @@
+def judged_families(families, shown, selector, data):
+    return shown

@@ -1,0 +1,132 @@
+"""The three jobs: discover laws, verify a user's formulas, and run a baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ngcg.data import Dataset, Split
+from ngcg.errors import InputError, NotApplicable, PluginError
+from ngcg.formula import Expr, parse
+from ngcg.pipeline.assembly import assemble
+from ngcg.pipeline.candidate import Candidate
+from ngcg.pipeline.families import judged_families
+from ngcg.pipeline.holdout import FOLDS, hold_out, split_holdout
+from ngcg.pipeline.judge import Judge
+from ngcg.pipeline.search import Search
+from ngcg.pipeline.selection import Selector
+from ngcg.pipeline.session import Monitor, Session
+from ngcg.result import Result
+from ngcg.roles import Claims, Verdict
+from ngcg.settings import Settings
+from ngcg.stats import Survey, survey_of
+from ngcg.stats.outliers import without_outliers
+
+
+def discover(
+    dataset: Dataset,
+    settings: Settings,
+    monitor: Monitor | None = None,
+    only: Sequence[str] | None = None,
+) -> Result:
+    """`only` restricts the run to those extractors, and leaves out the learners."""
+    session = Session(settings, monitor)
+    terms = [parse(text, _symbols(dataset)) for text in settings.terms]
+    dataset, survey = _surveyed(dataset, session)
+    judge = Judge(session, hold_out(dataset.trajectories, dataset.split, settings.seed), survey)
+    selector = Selector(judge)
+    search = Search(judge, selector, terms)
+    extractors = [name for name in session.names("extractor") if only is None or name in only]
+    try:
+        search.run(extractors, session.names("learner") if only is None else ())
+    except KeyboardInterrupt:
+        session.partial = True
+    with session.timed("verification"):
+        shown = selector.select(search.candidates)
+        shown = judged_families(search.families, shown, selector, dataset.trajectories)
+        listed = [candidate for candidate in shown if candidate.verdict.kind != "rejected"]
+        learned = selector.unexplained(search.invariants, listed, judge.holdout.unseen)
+    return assemble(dataset, judge, shown, learned, search)
+
+
+def verify(
+    dataset: Dataset, laws: Sequence[str], settings: Settings, monitor: Monitor | None = None
+) -> Result:
+    """Nothing is fitted or chosen, so every trajectory judges."""
+    session = Session(settings, monitor)
+    exprs = [parse(text, _symbols(dataset)) for text in laws]
+    dataset, survey = _surveyed(dataset, session)
+    data = dataset.trajectories
+    for expr in exprs:
+        if expr.symbols.isdisjoint(data.names):
+            raise InputError(
+                f"The formula {expr} has no variable. Use {', '.join(data.names[:8])}."
+            )
+    holdout = hold_out(data, None, settings.seed)
+    holdout = replace(holdout, test=data, description="all the data, since nothing was fitted")
+    judge = Judge(session, holdout, survey)
+    judged = [judge.final(Candidate(expr, "user"), (), 0, len(exprs)) for expr in exprs]
+    return assemble(dataset, judge, judged, method="verify")
+
+
+def run_baseline(
+    name: str, dataset: Dataset, settings: Settings, monitor: Monitor | None = None
+) -> Result:
+    """The baseline's own claims, with their drift on the test trajectories beside them."""
+    session = Session(settings, monitor)
+    baseline = session.create("baseline", name)
+    data = dataset.trajectories
+    if data.count < FOLDS:
+        raise NotApplicable("it needs three trajectories: to fit, to choose and to test")
+    holdout = split_holdout(data, dataset.split or Split.random(data.count, settings.seed))
+    judge = Judge(session, holdout, survey_of(data))
+    try:
+        with session.timed(name):
+            claims = baseline.run(judge.context(f"Baseline: {name}"))
+        verdicts = _verdicts(claims, _symbols(dataset))
+        session.metrics |= {str(key): float(value) for key, value in claims.metrics.items()}
+    except (InputError, NotApplicable):
+        raise
+    except Exception as error:
+        raise PluginError(
+            f"The baseline {name} failed ({type(error).__name__}: {error})."
+        ) from error
+    session.out_of_time()
+    judged = [
+        Candidate(expr, name, evidence=judge.evidence(expr, holdout.test), verdict=verdict)
+        for expr, verdict in verdicts
+    ]
+    return assemble(dataset, judge, judged, method=name)
+
+
+def _verdicts(claims: Claims, symbols: Sequence[str]) -> list[tuple[Expr, Verdict]]:
+    if not isinstance(claims, Claims):
+        raise TypeError(f"it returned {claims!r:.60}, not Claims")
+    verdicts = [
+        (expr, Verdict("laws", "Accepted by the baseline's own rule.")) for expr in claims.laws
+    ]
+    verdicts += [(expr, Verdict("rejected", str(reason))) for expr, reason in claims.rejected]
+    if not all(isinstance(expr, Expr) and expr.symbols <= set(symbols) for expr, _ in verdicts):
+        raise TypeError("a claim is no Expr in the data's symbols")
+    return verdicts
+
+
+def _symbols(dataset: Dataset) -> list[str]:
+    return [*dataset.trajectories.names, *dataset.trajectories.params]
+
+
+def _surveyed(dataset: Dataset, session: Session) -> tuple[Dataset, Survey]:
+    session.monitor("Measuring noise")
+    with session.timed("survey"):
+        data = dataset.trajectories
+        survey = survey_of(data)
+        live = [name for name, alive in zip(data.names, survey.live, strict=True) if alive]
+        cleaned, spikes = without_outliers(data, live)
+        if not spikes:
+            return dataset, survey
+        counts = ", ".join(f"{count} in {name}" for name, count in spikes.items())
+        dropped = len(data.times) - len(cleaned.times)
+        session.warn(
+            f"Left out {dropped} of {len(data.times)} rows as isolated outliers ({counts})."
+        )
+        return replace(dataset, trajectories=cleaned), survey_of(cleaned)

@@ -1,0 +1,144 @@
+"""Libraries to candidates: first every exact dependency, then the best of what is not exact."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ngcg.fitting.design import Design
+from ngcg.fitting.exact import exact_fits
+from ngcg.fitting.moments import Sampler
+from ngcg.fitting.offsets import centred_terms, recentred
+from ngcg.fitting.sparse import sparse_fits
+from ngcg.formula import ONE, Expr
+from ngcg.pipeline.candidate import Candidate
+from ngcg.pipeline.holdout import Holdout
+from ngcg.pipeline.session import Session
+from ngcg.roles import Library
+from ngcg.stats import Survey
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most terms for the exact and the sparse search, its beam, and rows × terms under noise."""
+
+    exact: int
+    sparse: int
+    width: int
+    values: float
+
+
+BUDGETS = {
+    "quick": Budget(exact=320, sparse=150, width=8, values=2e6),
+    "standard": Budget(exact=700, sparse=200, width=12, values=5e6),
+    "thorough": Budget(exact=2000, sparse=400, width=32, values=2e7),
+}
+ROWS_PER_TERM = 4
+MOST_LINEAR = 1200  # sums of columns are searched whatever the effort
+POOLED_TERMS = 110
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    extractor: str
+    library: Library
+
+    @cached_property
+    def terms(self) -> list[Expr]:
+        """Distinct and simplest first, which is what makes the first dependency a short one."""
+        terms = [term for term in dict.fromkeys(self.library.terms) if term != ONE]
+        return sorted(terms, key=_order)
+
+
+class Libraries:
+    def __init__(self, session: Session, holdout: Holdout, survey: Survey) -> None:
+        self.session, self.holdout, self.survey = session, holdout, survey
+        self.budget = BUDGETS[session.settings.effort]
+        self.sampler = Sampler(holdout.fit, survey, session.settings.seed)
+        self.limit = self.design.exact_limit(session.settings.tolerance)
+        self.sources: dict[Expr, str] = {}
+        self.seeds: list[tuple[float, list[Expr]]] = []
+        self.front: list[Expr] = []
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.holdout.fit, self.survey, seed=self.session.settings.seed)
+
+    def admits(self, offer: Offer) -> bool:
+        """Whether the library is within the budget and the data; if not, the result says so."""
+        size = len(offer.library.terms)
+        linear = size <= len(self.survey.names)
+        rows = len(self.holdout.seen.times) - self.holdout.seen.count
+        if size > (MOST_LINEAR if linear else self.budget.exact):
+            why = f"over the budget of {self.budget.exact}"
+        elif size * (1.5 if linear else ROWS_PER_TERM) > rows:
+            why = "too many for the rows"
+        else:
+            return size > 0
+        self.session.not_searched.append(f"{offer.library.name}: {size} terms, {why}")
+        return False
+
+    def exact(self, offer: Offer, known: Sequence[Expr], room: int) -> Iterator[Candidate]:
+        design, size = self.design, len(offer.terms)
+        if self.sampler.noisy and (self.survey.noise > 0)[self.survey.moving].all() and size > 40:
+            return
+        if size * 3 > design.freedom:
+            design = Design(self.holdout.fit, self.survey, 4 * size, self.session.settings.seed)
+        terms = centred_terms(offer.terms, self.survey)
+        for fit in exact_fits(design, terms, known, self.limit, room):
+            fit = recentred(fit, design, known, self.limit)
+            yield Candidate(fit.expr, offer.extractor, fit.library, True, fit.errors)
+
+    def explore(self, offer: Offer, known: Sequence[Expr], room: int) -> None:
+        """Note the terms of the library's best formulas, for `pooled` to choose among."""
+        terms, design = offer.terms, self.sampler.design
+        if len(terms) > max(self.budget.sparse, min(len(self.survey.names), 400)):
+            if self.sampler.noisy:
+                why = f"over the budget of {self.budget.sparse} for noisy data"
+                self.session.not_searched.append(f"{offer.library.name}: {len(terms)} terms, {why}")
+            return
+        moments = self.sampler.moments(centred_terms(terms, self.survey), self.budget.values)
+        for fit in sparse_fits(moments, design, known, room, self.budget.width, snap=False).fits:
+            self.add_seed(fit.expr, fit.merit, offer.extractor)
+
+    def add_seed(self, expr: Expr, merit: float, extractor: str) -> None:
+        terms = [term for _, term in expr.terms() if term != ONE]
+        self.seeds.append((merit, terms))
+        for term in terms:
+            self.sources.setdefault(term, extractor)
+
+    def pooled(self, known: Sequence[Expr], room: int, base: Sequence[Expr]) -> Iterator[Candidate]:
+        """Let the libraries' winners compete on the same rows and instruments, beside `base`."""
+        seeds = [terms for _, terms in sorted(self.seeds, key=lambda seed: seed[0])]
+        pool = dict.fromkeys(base)
+        most = max(POOLED_TERMS, 2 * len(self.survey.names))
+        for terms in seeds:
+            if len(pool.keys() | terms) <= min(most, max(len(base), self.design.freedom // 3)):
+                pool |= dict.fromkeys(terms)
+        if not pool:
+            return
+        moments = self.sampler.moments(sorted(pool, key=_order), 4 * self.budget.values)
+        width = 2 * self.budget.width
+        selection = sparse_fits(moments, self.sampler.design, known, room, width, seeds)
+        self.front = selection.front
+        for fit in selection.fits:
+            hardest = max((term for _, term in fit.expr.terms()), key=_order)
+            source = self.sources.get(hardest, "polynomial")
+            yield Candidate(fit.expr, source, fit.library, False, fit.errors)
+
+    def shorter_than(self, law: Candidate | None) -> list[Expr]:
+        """The best formulas of each length up to the law's, or up to the best inexact one's."""
+        if law is None or not law.exact or len(law.terms) > POOLED_TERMS:
+            return self.front
+        moments = self.sampler.moments(law.terms, self.budget.values)
+        return sparse_fits(moments, self.sampler.design, (), 1, 4, snap=False).front
+
+
+def _order(term: Expr) -> float:
+    """Complexity, but with a power as heavy as the product that it stands for."""
+    factors = term.args if term.op == "multiply" else (term,)
+    exponents = [f.args[1].value for f in factors if f.op == "power" and f.args[1].op == "number"]
+    return term.complexity + sum(
+        2 * max(abs(e) - 2, 0) - 0.1 * (e == 2) + 0.3 * (e < 0) for e in exponents
+    )

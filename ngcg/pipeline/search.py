@@ -1,0 +1,193 @@
+"""The search, in stages: linear laws, fixed libraries, the learners, then open-ended forms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ngcg.formula import Expr
+from ngcg.pipeline.candidate import Candidate
+from ngcg.pipeline.judge import Judge
+from ngcg.pipeline.libraries import Libraries, Offer
+from ngcg.pipeline.selection import Selector
+from ngcg.roles import Family, Invariant, Learned, Library, SearchContext
+
+STAGES = (0, 1, 2, 3, 4)
+SURELY_EXACT = 1e-9  # in drift: a long formula above this may only approximate a short one
+SHORT = 6  # terms
+_BASE_TERMS = 40
+
+
+class Search:
+    """Gathers candidates, each judged on validation. It can be stopped at any point."""
+
+    def __init__(self, judge: Judge, selector: Selector, terms: Sequence[Expr]) -> None:
+        self.judge, self.selector, self.session = judge, selector, judge.session
+        self.holdout, self.survey, self.terms = judge.holdout, judge.survey, tuple(terms)
+        self.libraries = Libraries(self.session, self.holdout, self.survey)
+        self.offered: list[Candidate] = []
+        self.pooled: list[Candidate] = []
+        self.families: list[tuple[str, Family]] = []
+        self.invariants: list[Invariant] = []
+        self.exact: list[Candidate] = []
+        self.waiting: list[Offer] = []
+        self.base: list[Expr] = []
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        return [*self.offered, *self.pooled]
+
+    @property
+    def known(self) -> list[Expr]:
+        return [c.expr for c in (*self.exact, *self.pooled) if c.holds and self.selector.is_live(c)]
+
+    @property
+    def room(self) -> int:
+        return self.selector.most - len(self.known)
+
+    def run(self, extractors: Sequence[str], learners: Sequence[str]) -> None:
+        plugins: dict[str, Any] = {}
+        for name in extractors:
+            with self.session.guarded("extractor", name):
+                plugin = self.session.create("extractor", name)
+                if getattr(plugin, "stage", 1) not in STAGES:
+                    raise ValueError(f"its stage must be one of {STAGES}")
+                plugins[name] = plugin
+        for stage in STAGES:
+            if stage == 2:
+                self._learn(learners)
+            due = {n: p for n, p in plugins.items() if getattr(p, "stage", 1) == stage}
+            if stage != 3 or self._is_unexplained():
+                self._extract(due, stage)
+            if stage > 0:
+                self._choose_inexact()
+
+    def context(self, label: str) -> SearchContext:
+        return SearchContext(
+            **vars(self.judge.context(label)),
+            known=tuple(self.known),
+            invariants=tuple(self.invariants),
+            terms=self.terms,
+        )
+
+    def _wanted(self, name: str) -> bool:
+        return (self.room > 0 or self.session.asked_for(name)) and not self.session.out_of_time()
+
+    def _extract(self, plugins: dict[str, Any], stage: int) -> None:
+        offers: list[Offer] = []
+        for name, plugin in plugins.items():
+            if not (self._wanted(name) or stage == 0):
+                continue
+            with self.session.guarded("extractor", name):
+                for item in plugin.extract(self.context(f"Searching: {name}")):
+                    offers += self._receive(name, item)
+                if stage > 1 and name not in {offer.extractor for offer in offers}:
+                    self.session.searched.append(name.replace("_", " "))
+            if stage > 1:  # each of these is slow, so one success should spare the next
+                self._search_exactly(offers)
+                offers = []
+        self._search_exactly(offers)
+
+    def _receive(self, name: str, item: object) -> list[Offer]:
+        if isinstance(item, Library):
+            offer = Offer(name, item)
+            if not self.libraries.admits(offer):
+                return []
+            return [offer]
+        if isinstance(item, Family):
+            self._check(item.terms)
+            self.families.append((name, item))
+        else:
+            self._check([item])
+            assert isinstance(item, Expr)
+            self._consider(Candidate(item, name))
+        return []
+
+    def _check(self, terms: Iterable[object]) -> None:
+        symbols = {*self.survey.names, *self.holdout.fit.params}
+        for term in terms:
+            if not isinstance(term, Expr):
+                raise TypeError(f"it offered {term!r:.60}, not an Expr, Library or Family")
+            if strangers := term.symbols - symbols:
+                raise ValueError(f"it used {min(strangers)!r}, which is no column")
+
+    def _search_exactly(self, offers: list[Offer]) -> None:
+        seen: set[frozenset[Expr]] = set()
+        for done, offer in enumerate(sorted(offers, key=lambda offer: len(offer.library.terms))):
+            room = self.selector.most - len(self._exact_laws())
+            if room <= 0 or self.session.out_of_time():
+                return
+            self.session.monitor("Searching libraries for exact laws", done, len(offers))
+            with self.session.guarded("extractor", offer.extractor):
+                if (key := frozenset(offer.terms)) in seen:
+                    continue
+                seen.add(key)
+                self._check(offer.terms)
+                self.waiting.append(offer)
+                self.session.searched.append(f"{offer.library.name} ({len(offer.terms)} terms)")
+                for candidate in self.libraries.exact(offer, self._exact_laws(), room):
+                    self._consider(candidate)
+
+    def _exact_laws(self) -> list[Expr]:
+        return [candidate.expr for candidate in self.exact if self.selector.is_live(candidate)]
+
+    def _consider(self, candidate: Candidate) -> None:
+        if candidate.expr.symbols.isdisjoint(self.survey.names):
+            return
+        candidate = self.judge.trial(candidate)
+        self.offered.append(candidate)
+        drift, long = candidate.evidence.raw_drift, len(candidate.terms) > SHORT
+        rough = drift > max(SURELY_EXACT, 2 * self.libraries.design.noise_drift)
+        linear = all(term.op == "symbol" for term in candidate.terms)
+        if candidate.holds and not (long and rough and len(candidate.errors) > 2 and not linear):
+            if self.selector.is_new(candidate, self.exact):
+                self.exact.append(candidate)
+        elif candidate.library and not candidate.holds and math.isfinite(drift):
+            self.libraries.add_seed(candidate.expr, -math.inf, candidate.found_by)
+
+    def _choose_inexact(self) -> None:
+        offers, self.waiting = self.waiting, []
+        known = self._exact_laws()
+        room = self.selector.most - len(known)
+        if room <= 0 or not offers:
+            self.pooled = self.pooled if room > 0 else []
+            return
+        with self.session.timed("sparse search"):
+            for done, offer in enumerate(offers):
+                if self.session.out_of_time():
+                    break
+                self.session.monitor("Searching libraries for inexact laws", done, len(offers))
+                self.libraries.explore(offer, known, room)
+                if offer.extractor in ("linear", "polynomial") and len(offer.terms) <= _BASE_TERMS:
+                    self.base = max(self.base, offer.terms, key=len)
+            self.pooled = [*map(self.judge.trial, self.libraries.pooled(known, room, self.base))]
+
+    def _learn(self, learners: Sequence[str]) -> None:
+        for name in filter(self._wanted, learners):
+            with self.session.guarded("learner", name):
+                context = replace(self.context(f"Training: {name}"), invariants=())
+                learned = self.session.create("learner", name).learn(context)
+                if not isinstance(learned, Learned):
+                    raise TypeError(f"it returned {learned!r:.60}, not Learned")
+                points = self.selector.points
+                rows = len(points[self.survey.names[0]])
+                for invariant in learned.invariants:
+                    shapes = (
+                        np.shape(invariant.values(points)),
+                        np.shape(invariant.gradient(points)),
+                    )
+                    if shapes != ((rows,), (rows, len(self.survey.names))):
+                        raise ValueError(
+                            "its values must be (row,) and its gradient (row, variable)"
+                        )
+                self.session.metrics |= {str(k): float(v) for k, v in learned.metrics.items()}
+                self.invariants += learned.invariants
+                self.session.searched.append(f"the learner {name}")
+
+    def _is_unexplained(self) -> bool:
+        held = [c for c in (*self.exact, *self.pooled) if c.holds]
+        return bool(self.selector.unexplained(self.invariants, held, self.holdout.validation))

@@ -1,0 +1,125 @@
+"""The simplest independent formulas, each judged once on data that played no part in finding it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ngcg.data import Trajectories
+from ngcg.errors import InputError
+from ngcg.fitting.exact import INDEPENDENT
+from ngcg.pipeline.candidate import Candidate
+from ngcg.pipeline.judge import Judge
+from ngcg.roles import Invariant, Verdict
+from ngcg.stats import Evidence
+from ngcg.stats.quantities import Quantity, independence, probe
+
+NOISY_INDEPENDENT = 0.12  # fitted under noise, one law's variants differ by about this sine
+NEW_PART_DRIFT = 0.1  # a known law plus any function drifts little; its new part must too
+LEARNED_DRIFT = 3e-3  # networks fit true invariants better than this, and near-misses worse
+LEARNED_INDEPENDENT = 0.2
+REJECTED_SHOWN = 3
+TRACING_TERMS = 6
+
+
+class Selector:
+    def __init__(self, judge: Judge) -> None:
+        self.judge, self.survey = judge, judge.survey
+        if not self.survey.moving.any():
+            raise InputError(
+                "No column changes along a trajectory, so there is no motion to study. "
+                "Check --group and --columns."
+            )
+        self.points = probe(judge.holdout.fit)
+        self.live = {n for n, live in zip(self.survey.names, self.survey.live, strict=True) if live}
+        self.most = len(self.live) - 1  # one direction is the motion's
+
+    def is_live(self, candidate: Candidate) -> bool:
+        return not self.live.isdisjoint(candidate.expr.symbols)
+
+    def is_new(self, candidate: Candidate, chosen: Sequence[Candidate]) -> bool:
+        if not self.is_live(candidate):
+            return len(candidate.expr.symbols) == 1 and candidate.expr.op == "symbol"
+        others = [other for other in chosen if self.is_live(other)]
+        if len(others) >= self.most:
+            return False
+        sine = independence(candidate.expr, [o.expr for o in others], self.points, self.survey)
+        evidence = [each.evidence for each in (candidate, *others)]
+        noisy = any(e.noise_removed and e.raw_drift > INDEPENDENT for e in evidence)
+        blur = min(3 * max(e.drift for e in evidence), 0.3)
+        least = max(NOISY_INDEPENDENT if noisy else INDEPENDENT, blur)
+        steady = candidate.holds or candidate.evidence.drift < NEW_PART_DRIFT * sine
+        return sine > least and (steady or not others)
+
+    def select(self, candidates: Sequence[Candidate]) -> list[Candidate]:
+        """Those to show, with their final verdicts: the accepted, then the best of the rest."""
+        shortlist: list[Candidate] = []
+        passed = [c for c in candidates if c.verdict.kind != "rejected"]
+        for candidate in sorted(passed, key=_preference):
+            if self.is_new(candidate, shortlist) and not self._traces_an_orbit(
+                candidate, shortlist
+            ):
+                shortlist.append(candidate)
+        judged: list[Candidate] = []
+        for done, candidate in enumerate(shortlist):
+            self.judge.session.monitor("Judging on held-out data", done, len(shortlist))
+            earlier = [c.expr for c in judged if c.verdict.kind != "rejected" and self.is_live(c)]
+            room = self.most - len(earlier)
+            judged.append(self.judge.final(candidate, earlier, room, len(shortlist)))
+        return judged + self._near_misses(candidates, judged)
+
+    def _near_misses(
+        self, candidates: Sequence[Candidate], judged: list[Candidate]
+    ) -> list[Candidate]:
+        failed = {c.expr: c for c in candidates if c.verdict.kind == "rejected"}
+        accepted = [c.expr for c in judged if c.verdict.kind != "rejected" and self.is_live(c)]
+        misses = [
+            candidate
+            for candidate in sorted(failed.values(), key=lambda c: c.evidence.drift)
+            if len(accepted) < self.most
+            and math.isfinite(candidate.evidence.drift)
+            and independence(candidate.expr, accepted, self.points, self.survey)
+            > LEARNED_INDEPENDENT
+        ]
+        return misses[:REJECTED_SHOWN]
+
+    def _traces_an_orbit(self, candidate: Candidate, chosen: Sequence[Candidate]) -> bool:
+        """One orbit is a curve, which enough terms describe. Beside a relation, only its peers count."""
+        relations = [c for c in chosen if c.holds and self.is_live(c)]
+        if not (self.judge.holdout.by_stretches and relations):
+            return False
+        if all(term.op == "symbol" for term in candidate.terms) and candidate.holds:
+            return False
+        precision = max(30 * max(c.evidence.raw_drift for c in relations), 1e-9)
+        return len(candidate.terms) > TRACING_TERMS or candidate.evidence.raw_drift > precision
+
+    def unexplained(
+        self, invariants: Sequence[Invariant], listed: Sequence[Candidate], data: Trajectories
+    ) -> list[tuple[Invariant, Evidence]]:
+        """The learned quantities that hold on `data` and that the listed formulas do not span."""
+        span: list[Quantity] = [c.expr for c in listed if self.is_live(c)]
+        confirmed = []
+        for invariant in invariants if not self.judge.holdout.by_stretches else ():
+            sine = independence(invariant, span, self.points, self.survey)
+            if len(span) >= self.most or sine < LEARNED_INDEPENDENT:
+                continue
+            evidence = self.judge.evidence(invariant, data, len(invariants))
+            # Only the part that is new counts, so that a known law cannot lend its steadiness.
+            evidence = replace(evidence, drift=evidence.drift / sine, bound=evidence.bound / sine)
+            verdict: Verdict = self.judge.verdict(invariant, evidence, data)
+            tight = evidence.drift < LEARNED_DRIFT and evidence.bound < 10 * LEARNED_DRIFT
+            if verdict.kind == "laws" or (verdict.kind == "approximate" and tight):
+                span.append(invariant)
+                confirmed.append((invariant, evidence))
+        return confirmed
+
+
+def _preference(candidate: Candidate) -> tuple[float, ...]:
+    """What holds before what drifts. Exact formulas go by length; the others came in order of merit."""
+    length = candidate.expr.complexity + len(candidate.errors)
+    if candidate.library and not candidate.exact:
+        return (1, 0)
+    if candidate.holds:
+        return (0, candidate.verdict.kind != "relations", length)
+    return (2, math.log(candidate.evidence.drift + 1e-300) + length / 10)

@@ -1,0 +1,162 @@
+"""A result for the terminal: formulas first, then what they rest on. It reads well at 80 columns."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from rich.console import Console, ConsoleOptions, Group, RenderableType
+from rich.padding import Padding
+from rich.text import Text
+
+from ngcg.report.text import printable
+from ngcg.result import Formula, Result
+
+_SECTIONS = (
+    ("laws", "Conservation law", "Conservation laws", "green"),
+    ("approximate", "Approximately conserved", "Approximately conserved", "yellow"),
+    ("families", "A form with coefficients for each trajectory", "Forms with coefficients for each trajectory", "cyan"),
+    ("relations", "Relation (constant, but not shown to be a law)", "Relations (constant, but not shown to be laws)", "cyan"),
+)  # fmt: skip
+_LISTED = 8
+
+
+def render(result: Result) -> RenderableType:
+    blocks = [*_answer(result), _basis(result)]
+    return Group(*(part for block in blocks for part in (Text(), block) if block is not None))
+
+
+def plain_text(result: Result) -> str:
+    console = Console(
+        file=(buffer := io.StringIO()), width=80, color_system=None, force_jupyter=False
+    )
+    console.print(render(result))
+    return "\n".join(line.rstrip() for line in buffer.getvalue().strip().splitlines())
+
+
+def _answer(result: Result) -> Iterator[RenderableType]:
+    if result.partial:
+        yield Text(
+            "Partial result: the search stopped early, so laws may be missing.", "bold yellow"
+        )
+    found = any(getattr(result, key) for key, *_ in _SECTIONS[:3])
+    if not found and result.method != "verify":
+        yield Text("No formula found." if result.unexplained else "No law found.", "bold")
+    for key, one, several, colour in _SECTIONS:
+        if formulas := getattr(result, key):
+            title = one if len(formulas) == 1 else f"{several}: {len(formulas)}"
+            yield Group(Text(title, f"bold {colour}"), *_entries(formulas, result))
+    if count := result.unexplained:
+        what = "quantity is" if count == 1 else "quantities are"
+        yield Text(
+            f"{count} {'more ' * found}{what} conserved on held-out data, but no formula was found. "
+            "Try --effort thorough, or suggest terms with --term.",
+            "bold",
+        )
+    if result.rejected and (result.method != "ngcg" or not (found or result.relations)):
+        title = "Rejected" if result.method == "verify" else "Closest rejected"
+        yield Group(Text(title, "bold red"), *_entries(result.rejected, result))
+
+
+def _entries(formulas: tuple[Formula, ...], result: Result) -> Iterator[RenderableType]:
+    shared = len(formulas) > 1 and len({formula.reason for formula in formulas}) == 1
+    for formula in formulas:
+        yield _Wrapped(f"∫ ({formula.display}) dx" if result.is_field else formula.display)
+        lines = [f"drift {_figure(formula.drift)}, at most {_figure(formula.drift_bound)}"]
+        lines += [_range(name, values) for name, values in formula.coefficient_values.items()]
+        for line in [*lines, *([] if shared else [formula.reason])]:
+            yield Padding(Text(printable(line), "dim"), (0, 0, 0, 6), expand=False)
+    if shared:
+        yield Padding(
+            Text(printable(f"Each: {formulas[0].reason}"), "dim"), (0, 0, 0, 2), expand=False
+        )
+
+
+class _Wrapped:
+    """A formula that breaks only before a sign."""
+
+    def __init__(self, text: str) -> None:
+        self.pieces = re.split(r" (?=[-+] )", printable(text))
+
+    def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
+        line = "  " + self.pieces[0]
+        for piece in self.pieces[1:]:
+            if len(line) + len(piece) >= options.max_width:
+                yield Text(line, "bold")
+                line = "   "
+            line += " " + piece
+        yield Text(line, "bold")
+
+
+def _figure(value: float | None) -> str:
+    return (
+        "undefined"
+        if value is None
+        else f"{value:.2g}"
+        if value >= 1e-3 or not value
+        else f"{value:.0e}"
+    )
+
+
+def _range(name: str, values: Iterable[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return f"{name} runs from {min(known):.3g} to {max(known):.3g}" if known else name
+
+
+def _basis(result: Result) -> RenderableType:
+    from rich.table import Table
+
+    renamed = [f"{name} is {header}" for name, header in result.symbols.items() if name != header]
+    rows = {
+        "Read": " ".join(result.reading),
+        "Symbols": _some(renamed, 24),
+        "Noise": _noise(result),
+        "Judged on": result.held_out_by + ".",
+        "Engine": result.engine,
+    }
+    if result.method == "ngcg" and not result.laws:
+        rows["Searched"] = _some(_kinds(result.searched), 40)
+    if (
+        result.method == "ngcg"
+        and len(result.laws) + len(result.relations) < len(result.variables) - 1
+    ):
+        rows["Not searched"] = _omissions(result)
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, text in rows.items():
+        if text:
+            table.add_row(Text(label), Text(printable(text)))
+    return table
+
+
+def _noise(result: Result) -> str:
+    levels = {name: max(n["noise"], n["rounding"]) for name, n in result.noise.items()}
+    felt = [
+        f"{name} ±{level:.2g}" + " (rounding)" * (level > 1.2 * result.noise[name]["noise"])
+        for name, level in levels.items()
+        if level > 1e-9 * result.noise[name]["spread"] > 0
+    ]
+    return _some(felt, _LISTED) or "none that the sampling resolves."
+
+
+def _kinds(libraries: Iterable[str]) -> list[str]:
+    """Library names without their sizes, parameter factors and lower degrees."""
+    names = [re.sub(r"( × (param|prod|ratios).*| \(\d+ terms\)|: .*)$", "", n) for n in libraries]
+    return list({re.sub(r"\d+$", "", name): name for name in names}.values())
+
+
+def _omissions(result: Result) -> str:
+    parts = []
+    if count := len(result.not_searched):
+        examples = _some(_kinds(result.not_searched), 2)[:-1]
+        parts.append(f"{count} larger libraries, for their size ({examples}); --json lists them.")
+    if result.settings.get("effort") == "quick":
+        parts.append("--effort quick leaves out the learner and fitted forms.")
+    return " ".join(parts)
+
+
+def _some(items: list[str], most: int) -> str:
+    more = f"; and {len(items) - most} more" if len(items) > most else ""
+    return "; ".join(items[:most]) + more + "." if items else ""

@@ -1,0 +1,20 @@
+"""Every single column as a candidate: the paper's "explicit candidate", chosen from the data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ngcg.formula import Expr, symbol
+from ngcg.roles import SearchContext
+
+FEW = 8  # among more columns than this, only those that stand still are worth a verdict
+
+
+class Columns:
+    stage = 0
+
+    def extract(self, context: SearchContext) -> Iterator[Expr]:
+        survey = context.survey
+        for name, moves in zip(survey.names, survey.moving, strict=True):
+            if not moves or len(survey.names) <= FEW:
+                yield symbol(name)

@@ -1,0 +1,5 @@
+class Families:
+    stage = 2
+
+    def extract(self, context):
+        return ()

@@ -1,0 +1,5 @@
+class InnerConstants:
+    stage = 2
+
+    def extract(self, context):
+        return ()

@@ -1,0 +1,58 @@
+"""Stage 3 of the paper, as it describes it, but with each choice made from the data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ngcg.data import Trajectories
+from ngcg.formula import Expr, add, call, evaluate_all, symbol
+from ngcg.roles import SearchContext
+from ngcg_plugins.extractors.terms import monomials
+
+DEGREE = 4
+MOST_TERMS = 1000
+VALUES = 4_000_000  # rows × terms in the covariance
+NEGLIGIBLE = 1e-8  # of the largest weight
+REGRESSION_ROWS = 1000
+
+
+class PolynomialEigenvector:
+    def extract(self, context: SearchContext) -> Iterator[Expr]:
+        terms = monomials([*map(symbol, context.train.names)], DEGREE)
+        if len(terms) > MOST_TERMS:
+            context.warn(f"poly_lasso was left out: it would need {len(terms)} monomials.")
+        else:
+            yield from _least_eigenvector(terms, context.train)
+
+
+class LogEigenvector:
+    def extract(self, context: SearchContext) -> Iterator[Expr]:
+        columns = [*map(symbol, context.train.names)]
+        positive = zip(columns, context.survey.lows > 0, strict=True)
+        if logs := [call("log", column) for column, use in positive if use]:
+            yield from _least_eigenvector([*columns, *logs], context.train)
+
+
+class NetworkRegression:
+    stage = 2
+
+    def extract(self, context: SearchContext) -> Iterator[Expr]:
+        from ngcg_plugins.regression import regress
+
+        data = context.train
+        rows = np.random.default_rng(context.seed).permutation(len(data.times))[:REGRESSION_ROWS]
+        for network in context.invariants[:1]:
+            target = network.values(data.columns(rows))
+            yield from regress(data.states[rows], target, data.names, context)
+
+
+def _least_eigenvector(terms: Sequence[Expr], data: Trajectories) -> Iterator[Expr]:
+    data = data.take(range(data.count), max(4, VALUES // (len(terms) * data.count)))
+    centred = data.centred(evaluate_all(terms, data.columns()))
+    if np.isfinite(centred).all():
+        weights = np.linalg.svd(np.linalg.qr(centred, mode="r"))[2][-1]
+        weights /= weights[np.argmax(np.abs(weights))]
+        pairs = zip(weights, terms, strict=True)
+        yield add(*(float(f"{w:.10g}") * term for w, term in pairs if abs(w) > NEGLIGIBLE))

@@ -1,0 +1,5 @@
+class Ratios:
+    stage = 2
+
+    def extract(self, context):
+        return ()

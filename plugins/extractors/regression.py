@@ -1,0 +1,5 @@
+class Regression:
+    stage = 2
+
+    def extract(self, context):
+        return ()

@@ -1,0 +1,87 @@
+"""The default verifier: a verdict from the drift, its bound, and how trajectories differ."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ngcg.roles import Verdict, VerifyContext
+from ngcg.stats import Evidence
+
+LAW_BOUND = 0.03  # noise may hide no more drift than this behind a claim
+APPROXIMATE = 0.05  # friction in a good pendulum gives 0.03; formulas that are no law, 0.1 and up
+SCARCE_APPROXIMATE = 0.1  # where there are too few rows to take the noise out
+SCARCE_ROWS = 30
+LOOSE_BOUND = 0.25  # past this the data cannot tell the formula from any other
+RELATION_BOUND = 0.1
+SOLVER_ERROR = 3e-4  # a constraint that a loose integrator lets slip is a relation all the same
+LEAST_TRAJECTORIES = 3
+
+
+@dataclass(frozen=True)
+class DriftVerifier:
+    diversity: bool = True
+
+    def verify(self, context: VerifyContext) -> Verdict:
+        evidence = context.evidence
+        if not math.isfinite(evidence.bound):
+            return Verdict("rejected", "It is undefined or flat on some held-out trajectories.")
+        differs = evidence.differs or not self.diversity
+        several = evidence.trajectories >= LEAST_TRAJECTORIES
+        holds = _holds(evidence, context.tolerance)
+        if holds and several and differs:
+            return Verdict("laws", f"{holds}, and its value differs between trajectories.")
+        quiet = evidence.within_noise and evidence.bound <= RELATION_BOUND
+        if not several and (holds or quiet):
+            return Verdict(
+                "relations",
+                "Constant, but with under three trajectories it may describe these alone. "
+                "Three or more, from different starting points, would show if it is a law.",
+            )
+        if not differs and (holds or quiet or evidence.drift < SOLVER_ERROR):
+            return Verdict(
+                "relations",
+                "Constant, with the same value on every trajectory. If a run can start from "
+                "another value, one such run would show if it is a law.",
+            )
+        return _approximate(evidence, differs)
+
+
+def _holds(evidence: Evidence, tolerance: float) -> str | None:
+    # With noise removed the drift is an estimate that can be zero by chance: only its bound counts.
+    drift = min(evidence.bound, evidence.raw_drift) if evidence.noise_removed else evidence.drift
+    if evidence.bound > LAW_BOUND:
+        return None
+    if drift < tolerance:
+        return f"Its drift is below {tolerance:g}"
+    return "Its drift cannot be told from the noise" if evidence.within_noise else None
+
+
+def _approximate(evidence: Evidence, differs: bool) -> Verdict:
+    scarce = evidence.rows < SCARCE_ROWS and not evidence.noise_removed
+    limit = SCARCE_APPROXIMATE if scarce else APPROXIMATE
+    if evidence.drift > limit and not evidence.within_noise:
+        return Verdict("rejected", f"It drifts too much: {evidence.drift:.2g} is above {limit:g}.")
+    if evidence.bound > LOOSE_BOUND:
+        return Verdict("rejected", f"The data bounds its drift only by {evidence.bound:.2g}.")
+    if not differs:
+        return Verdict(
+            "rejected",
+            "It only traces the shape of the data: its value differs no more between "
+            "trajectories than within one.",
+        )
+    if evidence.within_noise:
+        return Verdict(
+            "approximate",
+            f"No drift shows, but the noise could hide up to {evidence.bound:.2g}. "
+            "More or longer trajectories would settle it.",
+        )
+    if evidence.trend is None:
+        return Verdict("approximate", "It wanders measurably, in no steady direction.")
+    way = "rises" if evidence.trend > 0 else "falls"
+    scale = (
+        "its spread between runs" if evidence.trajectories >= LEAST_TRAJECTORIES else "its value"
+    )
+    return Verdict(
+        "approximate", f"It {way} each run by {100 * abs(evidence.trend):.2g}% of {scale}."
+    )
