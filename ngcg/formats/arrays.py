@@ -49,7 +49,7 @@ def load_arrays(source: Source, name: str | None) -> Arrays:
     kind = kind_of(source)
     reader = {".npy": _npy, ".npz": _npz, "HDF5": _hdf5, "MATLAB": _matlab}[kind]
     wanted = None if name is None or kind == ".npy" else name.strip("/")
-    keys, arrays, total = [], {}, 0
+    keys, arrays, total = [], Arrays(), 0
     with parsing(source.name, kind), source.open() as stream:
         for key, size, load in reader(stream, source):
             keys.append(key)

@@ -23,6 +23,7 @@ _MOST_GAPS = 0.5  # a column emptier than this would cost most of the rows
 _BLOCK = 1 << 14  # rows copied at a time, so that they stay in the cache
 
 
+@np.errstate(over="ignore", invalid="ignore")  # steps between values near the largest float
 def assemble(
     table: Table, options: ReadOptions, remarks: Remarks, given: Mapping[str, Array] | None = None
 ) -> Dataset:
@@ -143,8 +144,8 @@ def _given(given: Mapping[str, Array], taken: Sequence[Column], count: int) -> d
             )
         if values.shape not in ((), (count,)) or values.dtype.kind not in "iuf":
             raise InputError(
-                f"The parameter {name!r} has shape {values.shape} and type {values.dtype}. Give one "
-                f"number for each of the {count} trajectories."
+                f"The parameter {name!r} has shape {values.shape} and type {values.dtype}. "
+                f"Give one number for each of the {count} trajectories."
             )
         finite = np.where(np.isfinite(values), values, np.nan).astype(float)
         columns.append(Column(name, np.broadcast_to(finite, count)))

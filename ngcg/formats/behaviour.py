@@ -11,6 +11,7 @@ from ngcg.data import Array, Indices
 
 Mask = NDArray[np.bool_]
 
+SMOOTHER = 0.5  # an order of the rows is better than another if it halves their roughness
 _STEPS_SAMPLED = 20_000
 _COLUMNS_SAMPLED = 12
 _JUMP = 5  # times the steps on either side: no sampled flow does that
@@ -48,7 +49,7 @@ def steps_within(values: Array, first: Mask) -> Array:
 def share_even(steps: Array) -> float:
     """The share of steps that equal the usual one, or 0 if that is no step at all."""
     steps = steps[:_STEPS_SAMPLED]
-    usual = np.quantile(steps, 0.5, method="lower") if len(steps) else 0
+    usual = float(np.sort(steps)[len(steps) // 2]) if len(steps) else 0.0
     return float(np.mean(np.abs(steps - usual) <= 1e-3 * abs(usual))) if usual else 0.0
 
 

@@ -20,6 +20,7 @@ MISSING = (
 )  # fmt: skip
 BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\0"
 
+_SOME_NUMBERS = 0.2  # with this share of numbers, the text in a column is more likely a slip
 _GAP = "[ '’_\u00a0\u202f\u2009]"  # thousands marks that are never decimal marks
 _EXPONENT = "([eEdD][-+−]?[0-9]+)?"
 _NUMBER = {
@@ -61,11 +62,11 @@ def floats(array: Any, kind: type = np.float64) -> Array:
 
 
 def labelled(header: str, array: Any) -> Column:
-    """A text column from an Arrow dictionary array. Blanks around a label do not count."""
+    """A text column from an Arrow dictionary array. Labels that differ only in blanks are one."""
     index: dict[str, int] = {}
     pieces = [np.zeros(0)]
     for chunk in getattr(array, "chunks", [array]):
-        texts = [text.strip(BLANKS) for text in chunk.dictionary.to_pylist()]
+        texts = [" ".join(text.strip(BLANKS).split()) for text in chunk.dictionary.to_pylist()]
         codes = [np.nan if is_missing(t) else index.setdefault(t, len(index)) for t in texts]
         places = np.nan_to_num(floats(chunk.indices, np.int32), nan=len(codes)).astype(int)
         pieces.append(np.array([*codes, np.nan])[places])
@@ -100,7 +101,7 @@ def typed(
         own = None if fits["."] == fits[","] else max(fits, key=fits.__getitem__)
         mark = options.decimal or own or usual
         fault = ""
-        if 2 * max(fits.values()) >= filled > 0 and fits[mark or "."] < filled:
+        if max(fits.values()) >= _SOME_NUMBERS * filled > 0 and fits[mark or "."] < filled:
             row = pc.index(_matches(cells, mark or "."), False).as_py()
             fault = (
                 f"{where(row)} has {shown(cells[row].as_py())} in column {shown(header)}, which is "

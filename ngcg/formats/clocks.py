@@ -48,7 +48,15 @@ def by_behaviour(columns: Sequence[Column], first: Mask) -> Column | None:
             c for c in numeric[:3] if c not in clocks and _share_moving(c.values, first) > _MOSTLY
         ]
         clocks = [c for c in rest[:1] if _is_irregular_clock(c.values, first)] + clocks
-    return min(clocks, key=lambda c: (is_row_number(c), is_whole(c.values)), default=None)
+    return min(clocks, key=lambda column: _doubts(column, first), default=None)
+
+
+def _doubts(column: Column, first: Mask) -> tuple[bool, ...]:
+    """Of several clocks, time is the one that is no counter, is even, and starts alike."""
+    runs = _runs(column.values, first)
+    even = share_even(np.concatenate([np.diff(run) for run in runs])) >= _MOSTLY
+    alike = len({run[0] for run in runs}) == 1
+    return is_row_number(column), not even, not alike, is_whole(column.values)
 
 
 def is_row_number(column: Column) -> bool:
@@ -114,7 +122,7 @@ def _is_clock(values: Array, first: Mask) -> bool:
     if share_even(steps) >= _MOSTLY:
         return True
     if all(_is_rounded_line(run) for run in runs[:20]):  # each run may have its own step
-        return len(runs) == 1 or np.ptp(starts) == 0
+        return len(runs) == 1 or bool(np.ptp(starts) < np.median(steps))
     shortest = min(map(len, runs))
     return len(runs) > 1 and all(np.array_equal(r[:shortest], runs[0][:shortest]) for r in runs)
 
@@ -124,7 +132,7 @@ def _is_rounded_line(run: Array) -> bool:
     step = (run[-1] - run[0]) / (len(run) - 1)
     error = run - np.linspace(run[0], run[-1], len(run))
     exact = np.abs(error).max() <= 1e-6 * step
-    ragged = np.abs(error).max() < min(0.2 * step, 3 * np.abs(np.diff(error)).mean())
+    ragged = error.std() < min(0.2 * step, 1.5 * np.diff(error).std())
     return bool(step > 0 and (exact or (ragged and len(run) > 8)))
 
 

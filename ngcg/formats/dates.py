@@ -86,7 +86,7 @@ def join_clocks(columns: list[Column], remarks: Remarks) -> None:
         known = ~np.isnan(column.values)
         steps = np.diff(column.values[known])
         if (steps > 0).any() and np.nanmax(column.values) < DAY:
-            pause = min(_LONGEST_PAUSE * np.median(steps[steps > 0]), DAY / 2)
+            pause = min(_LONGEST_PAUSE * float(np.median(steps[steps > 0])), DAY / 2)
             if (midnight := steps + DAY <= pause).any():
                 column.values[known] += DAY * np.cumsum(np.r_[0, midnight])
                 remarks.note(f"The clock in {column} passes midnight.")

@@ -13,16 +13,8 @@ from ngcg.formats import limits
 from ngcg.formats.cells import BLANKS, floats, is_missing, is_number, is_value, labelled
 from ngcg.formats.dates import looks_like_date, parse_dates
 from ngcg.formats.decoding import Source, code_page, encoding_of
-from ngcg.formats.grid import (
-    COMMENTS,
-    SAMPLE,
-    Heading,
-    Row,
-    find_heading,
-    finished,
-    from_rows,
-    trimmed,
-)
+from ngcg.formats.grid import finished, from_rows
+from ngcg.formats.heading import COMMENTS, SAMPLE, Heading, Row, find_heading, trimmed
 from ngcg.formats.options import ReadOptions
 from ngcg.formats.table import Column, Remarks, Table
 
@@ -88,7 +80,7 @@ def _lines(source: Source, encoding: str) -> Iterator[str]:
 
 
 def _head(lines: Iterable[str]) -> list[str]:
-    """The lines down to well inside the data, which is where a long run of them is mostly digits."""
+    """The lines down to well inside the data, which is a long run of lines of numbers."""
     head, run = [], 0
     for line in islice(lines, _LONGEST_PREAMBLE):
         head.append(line)

@@ -20,7 +20,7 @@ from ngcg.formats.symbols import fresh
 from ngcg.formats.table import Remarks, counted, listing
 
 # Odd degrees: in a centred window they improve the slope as the even ones improve the value.
-_DEGREES = (3, 5, 7, 9)
+_DEGREES = (3, 5, 7, 9, 11)
 _HALF_WIDTHS = (2, 3, 4, 5, 6, 8, 11, 15, 20, 28, 40, 56, 80, 112, 160)
 _ROWS_TRIED = 1_000
 _CELLS = 2_000_000  # of windows held at a time
@@ -59,8 +59,8 @@ def with_rates(data: Trajectories, remarks: Remarks) -> Trajectories:
         taken.add(names[-1])
     remarks.note(f"Derived {listing(names)} from fits over up to {2 * half + 1} rows.")
     remarks.warn(
-        f"Dropped {counted(len(data.times) - len(rows), 'row')} at the trajectories' ends or beside "
-        "gaps, where a rate is unreliable."
+        f"Dropped {counted(len(data.times) - len(rows), 'row')} at the trajectories' ends or "
+        "beside gaps, where a rate is unreliable."
     )
     return replace(
         data,
@@ -100,9 +100,8 @@ def suggest_derive(trajectories: Trajectories) -> bool:
 def _moves(data: Trajectories) -> np.ndarray:
     """(variable,): does it change within some trajectory?"""
     starts = data.starts[:-1]
-    return (
-        np.maximum.reduceat(data.states, starts) > np.minimum.reduceat(data.states, starts)
-    ).any(0)
+    spans = np.maximum.reduceat(data.states, starts) - np.minimum.reduceat(data.states, starts)
+    return spans.max(0) > 0
 
 
 def _centres(data: Trajectories, half: int) -> Indices:
@@ -141,7 +140,7 @@ def _weights(offsets: Array, degree: int, order: int) -> Array:
     alike = np.abs(scaled - scaled[len(scaled) // 2]).max(1) < 1e-11  # even times need one fit
     own = np.r_[len(scaled) // 2, np.flatnonzero(~alike)]
     q, r = np.linalg.qr(legvander(scaled[own], degree))
-    at_zero = legval(0.0, legder(np.eye(degree + 1), order))
+    at_zero = np.asarray(legval(0.0, legder(np.eye(degree + 1), order)))
     fits = (q @ np.linalg.solve(r.transpose(0, 2, 1), at_zero[None, :, None]))[..., 0]
     weights = np.tile(fits[0], (len(scaled), 1))
     weights[own] = fits

@@ -17,7 +17,8 @@ from ngcg.formats import limits
 from ngcg.formats.cells import floats, typed
 from ngcg.formats.dates import elapsed, join_clocks
 from ngcg.formats.decoding import Source
-from ngcg.formats.grid import SAMPLE, find_heading, from_rows
+from ngcg.formats.grid import from_rows
+from ngcg.formats.heading import SAMPLE, find_heading
 from ngcg.formats.options import ReadOptions
 from ngcg.formats.table import Column, Remarks, Table, joined, listing, parsing, shown
 
@@ -99,7 +100,7 @@ def read_workbook(source: Source, options: ReadOptions, remarks: Remarks) -> Tab
             names.append(name)
             if options.array is not None and name.casefold() != options.array.casefold():
                 continue
-            place = f"sheet {shown(name)} of {source.name}"
+            place = f"{source.name} (sheet {shown(name)})"
             rows = ((line, [_text(cell) for cell in row]) for line, row in enumerate(cells, 1))
             head = list(islice(rows, _ROWS_SNIFFED))
             margin = min((_indent(row) for _, row in head if any(row)), default=0)

@@ -86,7 +86,8 @@ def kind_of(source: Source) -> str:
         if any(member.endswith(".npy") for member in members):
             return ".npz"
         raise InputError(
-            f"{source.name} is an archive, but neither .xlsx nor .npz. Unpack it, or save it as CSV."
+            f"{source.name} is an archive, but neither .xlsx nor .npz. Unpack it, "
+            "or save it as CSV."
         )
     # A damaged file, or a MATLAB 4 one, is best explained by the reader that its name asks for.
     return SUFFIXES.get(Path(source.name).suffix.lower(), "text") if b"\0" in head else "text"

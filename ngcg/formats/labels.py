@@ -7,13 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ngcg.data import Array, Indices
-from ngcg.formats.behaviour import changes, codes, filled_down, is_whole, jumps_at, roughness
+from ngcg.formats.behaviour import (
+    SMOOTHER,
+    Mask,
+    changes,
+    codes,
+    filled_down,
+    is_whole,
+    jumps_at,
+    roughness,
+)
 from ngcg.formats.limits import SHORTEST
 from ngcg.formats.symbols import named_label
 from ngcg.formats.table import Column, is_empty
 
 _MOST_TRIED = 6  # columns tried as the label of rows that are out of order
-SMOOTHER = 0.5  # an order of the rows is better than another if it halves their roughness
 
 
 def by_name(columns: Sequence[Column], parts: Indices) -> list[Column]:
@@ -59,8 +67,8 @@ def by_behaviour(
 
 def _labels_blocks(
     column: Column,
-    first: np.ndarray,
-    restarts: np.ndarray,
+    first: Mask,
+    restarts: Mask,
     numbers: Sequence[Array],
     order: Sequence[Column],
     time: Column | None,
@@ -79,13 +87,13 @@ def _labels_blocks(
     return bool(leads and numbered) or jumps_at(others, first & ~restarts)
 
 
-def _turns_back(time: Array) -> np.ndarray:
+def _turns_back(time: Array) -> Mask:
     steps = np.diff(filled_down(time) if np.isnan(time).any() else time, prepend=time[0])
     return steps < 0 if np.sum(steps > 0) >= np.sum(steps < 0) else steps > 0
 
 
 def _scattered(
-    columns: Sequence[Column], time: Array, parts: Indices, restarts: np.ndarray
+    columns: Sequence[Column], time: Array, parts: Indices, restarts: Mask
 ) -> list[Column]:
     """The label of rows that are shuffled or interleaved: the one that makes the data smoothest."""
     numbers = [c.values for c in columns if c.kind == "number" and not is_whole(c.values)]
@@ -93,7 +101,8 @@ def _scattered(
     if roughness(numbers, restarts) < SMOOTHER / 2:
         return []
     order = np.lexsort((time, parts))
-    least, best = SMOOTHER * roughness(numbers, changes(parts[order]), order), []
+    least = SMOOTHER * roughness(numbers, changes(parts[order]), order)
+    best: list[Column] = []
     few = [c for c in columns if not np.isnan(c.values).any() and repeats(c.values)]
     for column in sorted(few, key=lambda c: (c.kind == "number", not is_whole(c.values)))[
         :_MOST_TRIED

@@ -89,7 +89,7 @@ def _is_frame(data: object) -> bool:
 def _array(values: Any) -> NDArray[Any]:
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
         return array.astype(float) if array.dtype == object and array.ndim else array
     except (TypeError, ValueError) as error:

@@ -75,6 +75,9 @@ def from_arrays(source: str, arrays: Arrays, options: ReadOptions, remarks: Rema
     folders: dict[str, Arrays] = {}
     for key, array in arrays.items():
         folder, _, leaf = key.rpartition("/")
+        if leaf.isdigit():  # cell arrays side by side: t{1} goes with x{1}
+            above, _, name = folder.rpartition("/")
+            folder, leaf = f"{above}/{leaf}", name
         folders.setdefault(folder, {})[leaf] = array
     full = {k: f for k, f in folders.items() if any(_is_data(array) for array in f.values())}
     if not full:

@@ -50,7 +50,7 @@ def load(sources: Paths, options: ReadOptions, remarks: Remarks) -> Table | Data
 
 def _files(sources: Paths, remarks: Remarks) -> list[str]:
     files: list[str] = []
-    for source in map(os.fspath, sources):
+    for source in [os.fspath(one) for one in sources]:
         files += _in_folder(Path(source), remarks) if os.path.isdir(source) else [source]
     if not files:
         raise InputError("No file was given. Give a file, a folder, or - for standard input.")
@@ -129,8 +129,7 @@ def _stored(source: Source, options: ReadOptions, remarks: Remarks) -> Dataset |
             canonical=tuple(pair for pair in data.canonical if set(pair) <= set(names)),
         )
         columns = [column for column in columns if column.symbol in (*names, *data.params)]
-    remarks.extend(
-        Remarks([n for n in stored.notes if " trajector" not in n[:20]], [*stored.warnings])
-    )
+    notes = [note for note in stored.notes if not note.startswith("Parameters")]
+    remarks.extend(Remarks(notes, [*stored.warnings]))
     done = completed(data, columns, options, remarks)
     return replace(done, split=stored.split if done.trajectories.count == data.count else None)

@@ -39,6 +39,7 @@ def name_columns(columns: Sequence[Column], used: Iterable[str] = ()) -> None:
     for column in columns:
         header = column.header
         plain = header.isidentifier() and header == unicodedata.normalize("NFKC", header)
+        plain = plain and all(map(_is_letter, header))
         column.symbol = header if plain and header not in _RESERVED and header not in taken else ""
         taken.add(column.symbol)
     for place, column in enumerate(columns, 1):
@@ -104,14 +105,19 @@ def _word(column: Column) -> str:
     return re.sub(r"[\W_]+", "_", bare.casefold()).strip("_")
 
 
+def _is_letter(letter: str) -> bool:
+    """Python allows combining marks in a name, and sympy's tokenizer does not."""
+    return f"x{letter}".isidentifier() and (letter.isalnum() or letter == "_")
+
+
 def _identifier(header: str) -> str:
     text = unicodedata.normalize("NFKC", header)
     unit = _UNIT.search(text)
     if unit and not re.fullmatch(r"[0-9, ]+", unit[1] or unit[2] or ""):  # x[1] is no unit
         text = text[: unit.start()]
     text = re.sub(r"\\dot\s*\{?\\?(\w+)\}?", r"\1_dot", text)
-    text = re.sub(r"(?<=\w)['′’]", "_prime", text)
-    text = "".join(letter if f"x{letter}".isidentifier() else "_" for letter in text)
+    text = re.sub(r"(?<=\w)['′’]", "_prime", text).replace("\u0307", "_dot")
+    text = "".join(letter if _is_letter(letter) else "_" for letter in text)
     text = re.sub("_+", "_", text)[:_LONGEST].strip("_")
     if text and not text.isidentifier():
         text = "x" + text

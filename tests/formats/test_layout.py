@@ -1,0 +1,123 @@
+"""Roles come from behaviour: no header here says anything."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ngcg.formats import from_memory
+
+RNG = np.random.default_rng(0)
+EVEN = np.arange(40) * 0.1
+
+
+def table(runs):
+    return np.concatenate([np.stack(np.broadcast_arrays(*run), 1) for run in runs])
+
+
+def found(runs):
+    data = from_memory(table(runs)).trajectories
+    return data.names, data.count
+
+
+def wave(times, phase=0.0):
+    return (1 + phase) * np.cos(times + phase), -(1 + phase) * np.sin(times + phase)
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        lambda: EVEN,
+        lambda: EVEN + 2458849.5,
+        lambda: np.round(np.arange(40) / 30, 2),
+        lambda: np.delete(EVEN, RNG.choice(40, 4, replace=False)),
+        lambda: EVEN * RNG.uniform(0.5, 2),
+        lambda: np.sort(RNG.uniform(0, 4, 40)),
+        lambda: EVEN + RNG.normal(0, 0.005, 40),
+    ],
+    ids=["even", "offset", "rounded", "gaps", "own step", "random", "jitter"],
+)
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_clock_is_time(clock, count):
+    runs = [(times := clock(), *wave(times, run)) for run in range(count)]
+    assert found(runs) == (("x2", "x3"), count)
+
+
+def test_a_shared_log_grid_is_time():
+    times = np.geomspace(1e-3, 10, 30)
+    assert found([(a * np.exp(-times), times) for a in (1, 2, 3)]) == (("x1",), 3)
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_a_product_that_always_rises_is_a_variable(count):
+    runs = [(a * (1 - np.exp(-EVEN)), a * np.exp(-EVEN)) for a in range(1, count + 1)]
+    assert found([(*run, EVEN) for run in runs]) == (("x1", "x2"), count)
+    untimed = from_memory([np.stack(run, 1) for run in runs])
+    assert untimed.trajectories.names == ("x1", "x2")
+    assert "--time x1" in untimed.warnings[0]
+
+
+def test_uniform_motion_is_a_variable():
+    runs = [(x + v * EVEN, v, EVEN) for x, v in RNG.uniform(1, 2, (4, 2))]
+    assert found(runs) == (("x1", "x2"), 4)
+
+
+def test_motion_at_one_speed_from_different_places_is_a_variable():
+    assert found([(x + 2 * EVEN, EVEN) for x in (0.3, 1.7, 0.9)]) == (("x1",), 3)
+
+
+def test_a_whole_number_that_is_conserved_is_a_variable():
+    assert found([(EVEN, *wave(EVEN, n), total) for n, total in enumerate([500, 730, 610])]) == (
+        ("x2", "x3", "x4"),
+        3,
+    )
+
+
+def test_a_float_is_a_label_if_nothing_else_marks_the_runs():
+    runs = [(0.5 + n, EVEN + 4 * n, *wave(EVEN, n)) for n in range(4)]
+    assert found(runs) == (("x3", "x4"), 4)
+
+
+def test_a_coarse_sensor_does_not_cut_a_run_in_pieces():
+    assert found([(EVEN, *wave(EVEN), 20 + np.floor(EVEN))]) == (("x2", "x3", "x4"), 1)
+
+
+def test_a_temperature_or_a_species_is_not_taken_for_its_name():
+    frame = pd.DataFrame({"T": 300 + 5 * np.sqrt(EVEN), "NO": np.exp(EVEN / 9), "clock": EVEN})
+    assert from_memory(frame).trajectories.names == ("T", "NO")
+
+
+def test_white_noise_keeps_its_layout():
+    runs = [(n, EVEN, *RNG.normal(size=(2, 40))) for n in range(6)]
+    assert found(runs) == (("x3", "x4"), 6)
+    assert found([run[1:] for run in runs]) == (("x2", "x3"), 6)
+
+
+def test_one_shuffled_run_is_sorted():
+    data = from_memory(RNG.permutation(table([(*wave(EVEN), EVEN)]))).trajectories
+    assert np.array_equal(data.states, table([wave(EVEN)]))
+
+
+def test_a_clock_with_too_few_digits_is_spread_evenly():
+    times = np.arange(200) / 50
+    dataset = from_memory(table([(np.floor(times * 10 + 1e-9) / 10, *wave(times))]), names=[*"tqp"])
+    np.testing.assert_allclose(dataset.trajectories.times, times)
+    assert "too few digits" in dataset.warnings[0]
+
+
+@given(
+    st.permutations(range(4)),
+    st.lists(st.integers(12, 40), min_size=2, max_size=6),
+    st.sampled_from([1e-9, 1.0, 3e7]),
+    st.booleans(),
+)
+def test_the_order_of_columns_and_rows_and_the_unit_of_time_do_not_matter(
+    order, lengths, unit, mix
+):
+    runs = [(n, unit * EVEN[:size], *wave(EVEN[:size], n)) for n, size in enumerate(lengths)]
+    rows = np.random.default_rng(1).permutation(table(runs)) if mix else table(runs)
+    data = from_memory(rows[:, order], names=[f"c{place}" for place in order]).trajectories
+    assert sorted(data.names) == ["c2", "c3"]
+    read = sorted(data.columns()["c2"][span].tolist() for span in data.spans())
+    assert read == sorted(run[2].tolist() for run in runs)
