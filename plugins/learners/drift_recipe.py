@@ -101,7 +101,7 @@ class _DriftLoss:
         chosen, times = self.rng.permutation(count)[: self.batch[0]], self.batch[1]
         places = (np.arange(times) + self.rng.random((len(chosen), times))) * length / times
         rows = (chosen[:, None] * length + places.astype(int))[..., None] * twins + np.arange(twins)
-        index = torch.as_tensor(rows.ravel(), device=self.stack.device)
+        index = self.stack.index(rows.ravel())
         values, slopes = self.stack.with_slopes(self.inputs[index])
 
         free = torch.bmm(slopes.transpose(0, 1), self.frames[index])  # (row, restart, variable)
@@ -112,7 +112,7 @@ class _DriftLoss:
         # Only half of the noise is removed, so that a minibatch's estimate stays positive.
         noise = ((values[..., 0] - values[..., -1]) / 2).square().mean(-1)
         within = middle.var(-1, correction=0) - noise / 2
-        spread = self.spread[torch.as_tensor(chosen, device=self.stack.device)]
+        spread = self.spread[self.stack.index(chosen)]
         drift = (within / (steepness * spread)).mean(1) / self.unit
         between = middle.mean(-1).var(1, correction=0)
         sameness = within.mean(1) / (between + 1e-12)

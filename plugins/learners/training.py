@@ -14,13 +14,15 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from ngcg import devices
+from ngcg.data import Array, Indices
 from ngcg.roles import Context
 from ngcg_plugins.learners.frozen import Layer
 
 Schedule = Callable[[float], float]  # the learning rate, from the fraction of steps done
 
 _CHECKS = 30  # validations in a full run
-_PATIENCE = 8  # validations with no gain, after which a restart is left as it was at its best
+_PATIENCE = 15  # validations with no gain, after which a restart is left as it was at its best
+_BATCH_ROWS = 192
 _WARM_UP = 0.3  # the usual rising share of a one-cycle schedule
 
 
@@ -46,8 +48,10 @@ class Stack:
         self.weights = self.tensor(np.hstack(blocks)).requires_grad_()  # (restart, weight)
 
     def tensor(self, array: ArrayLike) -> Tensor:
-        """The one way onto the device."""
         return torch.as_tensor(np.array(array, np.float32), device=self.device)
+
+    def index(self, rows: Indices) -> Tensor:
+        return torch.as_tensor(rows, device=self.device)
 
     def layers(self) -> list[tuple[Tensor, Tensor]]:
         blocks = self.weights.split([math.prod(shape) for shape in self.shapes], 1)
@@ -55,7 +59,7 @@ class Stack:
         return [(block[:, :-1], block[:, -1:]) for block in shaped]
 
     def __call__(self, inputs: Tensor) -> Tensor:
-        """(row, input) -> (restart, row, output)."""
+        """([restart,] row, input) -> (restart, row, output)."""
         return self._forward(self.layers(), inputs)[-1]
 
     def with_slopes(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
@@ -81,8 +85,7 @@ class Stack:
         return outputs[1:]
 
 
-def array(tensor: Tensor) -> np.ndarray:
-    """The one way off the device."""
+def array(tensor: Tensor) -> Array:
     return tensor.detach().cpu().numpy().astype(float)
 
 
@@ -133,6 +136,29 @@ def train(
         with torch.no_grad():
             stopping.all_stalled(validate())
             weights.copy_(stopping.best)
+
+
+def fit_on_rows(
+    stack: Stack,
+    error: Callable[[Tensor, Tensor], Tensor],
+    examples: tuple[Array, Array],
+    held: tuple[Array, Array],
+    steps: int,
+    peak_rate: float,
+    context: Context,
+    rng: np.random.Generator,
+) -> None:
+    """Minimise `error(inputs, targets)` on minibatches of `examples`, stopping early on `held`."""
+    inputs, targets, held_inputs, held_targets = map(stack.tensor, (*examples, *held))
+
+    def loss() -> Tensor:
+        rows = stack.index(rng.integers(len(inputs), size=_BATCH_ROWS))
+        return error(inputs[rows], targets[rows])
+
+    def validate() -> Tensor:
+        return error(held_inputs, held_targets)
+
+    train(stack, loss, steps, one_cycle(peak_rate), context, validate)
 
 
 class _EarlyStopping:

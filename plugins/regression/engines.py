@@ -13,7 +13,7 @@ from ngcg.formula import Expr, add, evaluate, symbol
 from ngcg.roles import Context
 from ngcg_plugins.regression import operon_engine, pysr_engine
 
-MOST_ROWS = 192  # an engine's time is proportional to rows, and a short formula needs few
+MOST_ROWS = 128  # an engine's time is proportional to rows, and a short formula needs few
 _FAR = 30  # a column this many deviations from zero is centred, for Operon's single precision
 _ENGINES = {"operon": operon_engine.search, "pysr": pysr_engine.search}
 

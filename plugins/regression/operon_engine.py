@@ -12,7 +12,7 @@ from ngcg.data import Array
 from ngcg.formula import Expr, call, number, symbol
 from ngcg.roles import Context
 
-EVALUATIONS = 600_000  # of a formula or its Jacobian, at budget 1
+EVALUATIONS = 480_000  # of a formula or its Jacobian, at budget 1
 
 # One search for each, since sines left free imitate everything and crowd out the exact forms.
 _FUNCTION_SETS = (("Square",), ("Square", "Sqrt", "Exp", "Log"), ("Square", "Sin", "Cos"))
@@ -51,12 +51,15 @@ def _evolve(
     model = SymbolicRegressor(
         allowed_symbols=",".join([*_BINARY, *functions, "constant", "variable"]).lower(),
         objectives=["r2", "length"],
-        population_size=200,
+        population_size=400,
+        initialization_max_length=20,
+        mutation_probability=0.7,
+        tournament_size=3,
         generations=1_000_000,
         max_evaluations=evaluations,
-        optimizer_iterations=4,
-        max_length=28,
-        epsilon=1e-8,
+        optimizer_iterations=8,
+        max_length=40,
+        epsilon=1e-6,
         n_threads=1,  # with more, a seed does not repeat
         max_time=max(1, math.ceil(left)) if math.isfinite(left) else None,
         random_state=context.seed,
