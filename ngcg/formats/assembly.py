@@ -57,6 +57,9 @@ def assemble(
             f"{listing(table.columns)}. Name the variables with --columns."
         )
     trajectories = _gathered(variables, params, layout, remarks)
+    for column in table.columns:
+        column.values = np.zeros(0)  # frees a second copy of the data
+    trajectories = _distinct(trajectories, remarks)
     columns = [*variables, *params]
     if options.angles or options.degrees:  # numbers count the file's columns
         options = replace(
@@ -189,7 +192,7 @@ def _no_variable(column: Column, layout: Layout) -> str:
 def _gathered(
     variables: Sequence[Column], params: dict[Column, Array], layout: Layout, remarks: Remarks
 ) -> Trajectories:
-    """The complete rows of the trajectories that are long enough, and are no copy of another."""
+    """The complete rows of the trajectories that are long enough."""
     starts = np.flatnonzero(layout.first)
     lengths = np.diff(starts, append=len(layout.first))
     complete, gappy = np.ones(len(layout.first), bool), []
@@ -222,14 +225,13 @@ def _gathered(
         block = slice(start, start + _BLOCK)
         for place, column in enumerate(variables):
             states[block, place] = column.values[block if rows is None else rows[block]]
-    trajectories = Trajectories(
+    return Trajectories(
         tuple(column.symbol for column in variables),
         states,
         times,
         np.r_[0, np.cumsum(counts[usable])],
         {column.symbol: values[usable] for column, values in params.items()},
     )
-    return _distinct(trajectories, remarks)
 
 
 def _distinct(data: Trajectories, remarks: Remarks) -> Trajectories:
@@ -238,7 +240,9 @@ def _distinct(data: Trajectories, remarks: Remarks) -> Trajectories:
     kept = []
     for index, span in enumerate(data.spans()):
         own = np.array([values[index] for values in data.params.values()])
-        twins = seen.setdefault(data.states[span.stop - 1].tobytes() + own.tobytes(), [])
+        twins = seen.setdefault(
+            data.states[[span.start, span.stop - 1]].tobytes() + own.tobytes(), []
+        )
         if not any(np.array_equal(data.states[span], data.states[twin]) for twin in twins[:8]):
             twins.append(span)
             kept.append(index)

@@ -1,0 +1,232 @@
+"""Figures of a result. They use no pyplot, so they need no screen and change no global state."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ngcg.data import Array, Trajectories
+from ngcg.errors import InputError
+from ngcg.formula import evaluate
+from ngcg.report.text import printable
+from ngcg.result import Formula, LearnedQuantity, Result
+
+MOST_PLOTTED = 8
+_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))  # yellow is too faint
+_INK, _FAINT = "#333a45", "#c3c9d2"
+_WIDTH, _ROW = 10.0, 2.6  # inches
+_FLAT = 0.02  # share of a constant shown on each side of it
+_LONGEST_STEP = 0.12  # share of a panel: lines through longer steps are a scribble
+_FEW_ROWS = 30  # up to which each row gets a dot
+_MOST_PAIRED = 12  # variables tried as a portrait's axes
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a header's $ is not markup
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """(row,) `values` on the held-out trajectories, NaN where undefined, and what they use."""
+
+    values: Array
+    symbols: frozenset[str]
+
+
+class _Figure(Figure):
+    """Shows in a notebook that has not imported pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
+def overview(result: Result) -> Figure:
+    """A row of panels for each formula found, or else for the nearest misses, or the data alone."""
+    if result.held_out is None:
+        raise InputError(
+            "A loaded result holds no trajectories to plot. Run ngcg.verify on the data with its "
+            "formulas, and plot that."
+        )
+    kinds = {"Law": result.laws, "Approximate": result.approximate, "Family": result.families}
+    rows: list[tuple[str, Formula | LearnedQuantity]]
+    rows = [(f"{kind}: {one.display}", one) for kind, found in kinds.items() for one in found]
+    rows += [("Conserved, with no formula", one) for one in result.learned]
+    rows += [(f"Relation: {one.display}", one) for one in result.relations]
+    rows = rows or [(f"Rejected: {one.display}", one) for one in result.rejected[:2]]
+    if not rows:
+        return data_figure(result)
+    more, rows = len(rows) - MOST_PLOTTED, rows[:MOST_PLOTTED]
+    figure = _Figure((_WIDTH, (_ROW + 0.3) * len(rows)), layout="constrained")
+    parts = figure.subfigures(len(rows), squeeze=False)[:, 0]
+    for part, (title, one) in zip(parts, rows, strict=True):
+        part.suptitle(_short(title, 110), x=0.01, ha="left", size=11, **_LITERAL)
+        _panels(part, result, _quantity(result, one))
+    if more > 0:
+        figure.supxlabel(f"{more} more not shown", size=9)
+    return figure
+
+
+def formula_figure(result: Result, one: Formula | LearnedQuantity) -> Figure:
+    figure = Figure((_WIDTH, _ROW), layout="constrained")
+    _panels(figure, result, _quantity(result, one))
+    return figure
+
+
+def data_figure(result: Result) -> Figure:
+    """The first variables against time, and a portrait, with a colour for each trajectory."""
+    data = _held_out(result)
+    figure = _Figure((_WIDTH, _ROW), layout="constrained")
+    across, up = _axes_for(data, frozenset(data.names))
+    panels = figure.subplots(1, 3 if across else 1, squeeze=False)[0]
+    shades, scale = data.owner.astype(float), Normalize(0, max(data.count - 1, 1))
+    columns = data.columns()
+    for axes, name in zip(panels, [across, up] if across else [up], strict=False):
+        _curves(axes, data, _elapsed(data), columns[name], shades, scale)
+        _dress(axes, "Against time", "time since the start", _label(result, name))
+    if across:
+        _curves(panels[2], data, columns[across], columns[up], shades, scale)
+        _dress(panels[2], "Phase portrait", _label(result, across), _label(result, up))
+    return figure
+
+
+def pareto_figure(result: Result) -> Figure:
+    """Drift against complexity. Points are numbered in the order of `result.pareto`."""
+    figure = Figure((4.4, 3.1), layout="constrained")
+    axes = figure.subplots()
+    sizes = [point["complexity"] for point in result.pareto]
+    drifts = [max(point["drift"] or 0, np.finfo(float).eps) for point in result.pareto]
+    axes.plot(sizes, drifts, "o-", drawstyle="steps-post", color="#2a788e", lw=1.2, ms=5)
+    for number, point in enumerate(zip(sizes, drifts, strict=True), 1):
+        axes.annotate(str(number), point, (5, 4), textcoords="offset points", size=9, color=_INK)
+    axes.set_yscale("log")
+    axes.margins(0.12, 0.15)
+    _dress(axes, "", "complexity", "drift")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return figure
+
+
+def _held_out(result: Result) -> Trajectories:
+    assert result.held_out is not None
+    return result.held_out
+
+
+def _quantity(result: Result, one: Formula | LearnedQuantity) -> Quantity:
+    data = _held_out(result)
+    columns = data.columns()
+    with np.errstate(all="ignore"):
+        if isinstance(one, LearnedQuantity):
+            values, symbols = one.invariant.values(columns), frozenset(data.names)
+        elif result.is_field:
+            terms = {str(term): weight for weight, term in one.tree.terms() if term.symbols}
+            parts = [weight * columns.get(name, np.nan) for name, weight in terms.items()]
+            values, symbols = sum(parts, np.zeros(len(data.times))), frozenset(terms)
+        else:
+            unknown = dict.fromkeys(one.tree.symbols - set(columns), np.nan)
+            values, symbols = evaluate(one.tree, columns | unknown), one.tree.symbols
+    values = np.broadcast_to(values, data.times.shape)
+    return Quantity(np.where(np.isfinite(values), values, np.nan), symbols)
+
+
+def _panels(figure: Any, result: Result, quantity: Quantity) -> None:
+    data, values = _held_out(result), quantity.values
+    known = ~np.isnan(values)
+    means = data.means(np.nan_to_num(values)) / np.maximum(data.means(known * 1.0), 1e-300)
+    level = means[data.owner]
+    scale = Normalize(*(np.percentile(values[known], [0, 100]) if known.any() else (0, 1)))
+    across, up = _axes_for(data, quantity.symbols)
+    panels = figure.subplots(1, 3 if across else 2)
+    _curves(panels[0], data, _elapsed(data), values, level, scale)
+    _dress(panels[0], "Value", "time since the start", "")
+    _curves(panels[1], data, _elapsed(data), values - level, level, scale)
+    _dress(panels[1], "Less its own mean", "time since the start", "")
+    if known.any():  # zoomed in on its own rounding, a relation would look wild
+        middle, wobble = np.nanmean(values), np.nanstd(values - level)
+        room = _FLAT * abs(middle)
+        if np.ptp(means) <= 3 * wobble + 1e-12 * abs(middle) and np.ptp(values[known]) < room:
+            scale.vmin, scale.vmax = panels[0].set_ylim(middle - room, middle + room)
+    if across:
+        columns = data.columns()
+        _curves(panels[2], data, columns[across], columns[up], values, scale)
+        _dress(panels[2], "Phase portrait, by value", _label(result, across), _label(result, up))
+        bar = figure.colorbar(ScalarMappable(scale, _COLOURS), ax=panels[2], aspect=18, pad=0.02)
+        bar.outline.set_visible(False)
+        bar.ax.tick_params(labelsize=8, color=_FAINT, labelcolor=_INK)
+        bar.ax.yaxis.offsetText.set_size(8)
+
+
+def _axes_for(data: Trajectories, symbols: frozenset[str]) -> tuple[str | None, str]:
+    """Two variables that move, the formula's if it has two: those whose orbits sweep most area."""
+    moves = data.centred(data.states).std(0) > 1e-9 * np.abs(data.states).max(0)
+    moving = [name for name, does in zip(data.names, moves, strict=True) if does]
+    own = [name for name in moving if name in symbols]
+    names = (own if len(own) > 1 else own + [n for n in moving if n not in own])[:_MOST_PAIRED]
+    if len(names) < 2:
+        return None, (names or data.names)[0]
+    states = data.centred(data.states[:, [data.names.index(name) for name in names]])
+    states /= states.std(0)
+    areas = np.zeros((len(names), len(names)))
+    for span in data.spans():
+        swept = states[span][:-1].T @ states[span][1:]
+        areas += np.abs(swept - swept.T)
+    pairs = np.triu_indices(len(names), 1)
+    best = np.flatnonzero(areas[pairs] >= 0.9 * areas.max())[0]  # the user's order breaks near ties
+    return names[pairs[0][best]], names[pairs[1][best]]
+
+
+def _elapsed(data: Trajectories) -> Array:
+    return data.times - data.times[data.starts[:-1]][data.owner]
+
+
+def _curves(
+    axes: Axes, data: Trajectories, x: Array, y: Array, shades: Array, scale: Normalize
+) -> None:
+    """Each trajectory as a line, or as dots where its rows are too far apart to join."""
+    points = np.stack([x, y], 1)
+    style: dict[str, Any] = {"cmap": _COLOURS, "norm": scale, "rasterized": True}
+    steps = np.nan_to_num(np.abs(np.diff(points, axis=0, prepend=points[:1])))
+    extent = np.fmax.reduce(points) - np.fmin.reduce(points)
+    smooth = (data.means(steps) <= _LONGEST_STEP * extent).all(1)
+    few = data.lengths <= _FEW_ROWS
+    joined = np.flatnonzero((smooth | few)[data.owner][1:] & (np.diff(data.owner) == 0))
+    segments: Any = np.stack([points[joined], points[joined + 1]], 1)
+    axes.add_collection(
+        LineCollection(segments, array=shades[joined], lw=1, capstyle="round", **style)
+    )
+    dotted = (few | ~smooth)[data.owner]
+    axes.scatter(x[dotted], y[dotted], 12 if few.all() else 2.5, shades[dotted], lw=0, **style)
+    axes.autoscale_view()
+
+
+def _dress(axes: Axes, title: str, across: str, up: str) -> None:
+    axes.set_title(title, size=9.5, color=_INK, pad=12)
+    axes.set_xlabel(across, size=9, color=_INK, **_LITERAL)
+    axes.set_ylabel(up, size=9, color=_INK, **_LITERAL)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(_FAINT)
+    axes.tick_params(which="both", labelsize=8, color=_FAINT, labelcolor=_INK)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.offsetText.set_size(8)
+        if axis.get_scale() == "linear":
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.get_major_formatter().set_powerlimits((-3, 5))  # type: ignore[attr-defined]
+
+
+def _label(result: Result, name: str) -> str:
+    if result.is_field:
+        return _short(f"∫ {name} dx", 32)
+    header = result.symbols.get(name, name)
+    changed = any(line.startswith(f"{name} was") and "degrees" in line for line in result.reading)
+    return _short(f"{name} (rad)" if changed else header, 32)
+
+
+def _short(text: str, width: int) -> str:
+    text = printable(text)
+    return text if len(text) <= width else text[: width - 1] + "…"

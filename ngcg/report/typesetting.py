@@ -1,0 +1,72 @@
+"""Formulas and figures as markup that needs no script and no network."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from latex2mathml.converter import convert
+from markupsafe import Markup
+
+from ngcg.errors import InputError
+from ngcg.formula import multiply, parse, to_latex
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOTS_PER_INCH = 170  # of the curves; text and axes stay vectors
+
+
+def latex(text: str, symbols: Collection[str]) -> str:
+    try:
+        return to_latex(parse(text, symbols))
+    except InputError:
+        return ""
+
+
+def mathml(text: str, symbols: Collection[str], integral: bool = False) -> Markup:
+    """One element for each term, since browsers break no line inside one."""
+    try:
+        terms = parse(text, symbols).terms()
+    except InputError:  # longer than the parser takes
+        return Markup("<code>{}</code>").format(text)
+    pieces = []
+    for place, (weight, term) in enumerate(terms):
+        sign = ("{} - " if weight < 0 else "{} + ") if place else "-" * (weight < 0)
+        body = to_latex(multiply(abs(weight), term))
+        pieces.append(
+            sign + (rf"\left({body}\right)" if term.op == "add" and abs(weight) == 1 else body)
+        )
+    if integral:
+        left, right = (r"\bigl(", r"\bigr)") if len(pieces) > 1 else ("", "")
+        pieces[0] = rf"\int {left} {pieces[0]}"
+        pieces[-1] += rf" {right}\, dx"
+    # Only numbers and identifiers get past the parser, so this markup holds nothing of the user's.
+    elements = (
+        convert(piece).replace('display="inline"', 'displaystyle="true"') for piece in pieces
+    )
+    return Markup("<wbr>".join(elements))
+
+
+def figure_of(value: float | None) -> Markup:
+    """Two significant digits, with a typeset power of ten."""
+    if value is None:
+        return Markup("undefined")
+    if not value or 1e-3 <= abs(value) < 1e4:
+        return Markup(f"{float(f'{value:.2g}'):g}".replace("-", "−"))
+    mantissa, power = f"{value:.1e}".split("e")
+    return Markup(f"{mantissa}×10<sup>{int(power)}</sup>".replace("-", "−"))
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as the address of an SVG image, the same on every run."""
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "ngcg"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser has the fonts
+        figure.savefig(buffer, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
