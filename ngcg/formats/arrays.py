@@ -17,6 +17,7 @@ from ngcg.formats import limits
 from ngcg.formats.decoding import Source
 from ngcg.formats.kinds import ARRAY_KINDS, kind_of, source_at
 from ngcg.formats.table import listing, parsing, shown
+from ngcg.formats.trial import refuse_crashing
 
 Arrays = dict[str, NDArray[Any]]  # by path, as in "run1/x"
 
@@ -24,6 +25,7 @@ Arrays = dict[str, NDArray[Any]]  # by path, as in "run1/x"
 def read_array(path: str | os.PathLike[str], name: str | None = None) -> NDArray[Any]:
     """The array `name`, or else the one with the most axes, as finite float64 or complex128."""
     source = source_at(path)
+    refuse_crashing([os.fspath(path)], name)
     if kind_of(source) not in ARRAY_KINDS:
         raise InputError(f"{source.name} holds no array. Give a .npy, .npz, HDF5 or .mat file.")
     found = {

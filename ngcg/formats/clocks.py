@@ -8,7 +8,7 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.formats.behaviour import Mask, is_whole, share_even, steps_within
-from ngcg.formats.symbols import hints_time, named_index, named_label, named_time
+from ngcg.formats.symbols import hints_time, named_index, named_time
 from ngcg.formats.table import Column
 
 _ROWS_SAMPLED = 200_000
@@ -16,7 +16,15 @@ _MOSTLY = 0.7  # share of steps: leaves room for gaps, and for restarts of the s
 _JAGGED = 0.2  # change of step over step: irregular sampling has it, and a smooth variable does not
 
 
-def by_name(columns: Sequence[Column], first: Mask) -> Column | None:
+def find_time(columns: Sequence[Column], first: Mask) -> Column | None:
+    named = _by_name(columns, first)
+    if named and named.kind == "date" and _share_moving(named.values, first) < _MOSTLY:
+        clock = _by_behaviour(columns, first)  # the dates may only say when each run was made
+        return clock if clock and not is_whole(clock.values) else named
+    return named or _by_behaviour(columns, first)
+
+
+def _by_name(columns: Sequence[Column], first: Mask) -> Column | None:
     """The column whose header or type says that it is time, if its values agree."""
     ranked = []
     for place, column in enumerate(columns):
@@ -35,9 +43,9 @@ def by_name(columns: Sequence[Column], first: Mask) -> Column | None:
     return columns[min(ranked)[1]] if ranked else None
 
 
-def by_behaviour(columns: Sequence[Column], first: Mask) -> Column | None:
+def _by_behaviour(columns: Sequence[Column], first: Mask) -> Column | None:
     """The column that moves as a clock does. Rising is not enough: a reaction's product rises."""
-    numeric = [c for c in columns if c.kind == "number" and not named_label(c)]
+    numeric = [c for c in columns if c.kind == "number"]
     clocks = [column for column in numeric if _is_clock(column.values, first)]
     if numeric and not clocks:  # irregular times are trusted only where time is usually put
         leading = [c for c in numeric[:3] if _share_moving(c.values, first) > _MOSTLY]
@@ -79,8 +87,8 @@ def is_second_clock(column: Column, values: Array, first: Mask) -> bool:
         return True
     if share_even(steps) < _MOSTLY:
         return False
-    starts = values[first]
-    shared = len(starts) > 1 and (starts == starts[0]).all()
+    starts = np.flatnonzero(first[:-1] & ~first[1:])
+    shared = len(starts) > 1 and not (np.ptp(values[starts]) or np.ptp(values[starts + 1]))
     return bool(shared or hints_time(column) or (is_whole(values) and np.median(steps) == 1))
 
 

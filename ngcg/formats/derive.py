@@ -38,6 +38,9 @@ def with_rates(data: Trajectories, remarks: Remarks) -> Trajectories:
             f"--derive needs trajectories of at least {8 * _HALF_WIDTHS[0]} rows. Record longer "
             "ones, or leave it out."
         )
+    if (times := _unrounded(data)) is not None:
+        data = replace(data, times=times)
+        remarks.note("The times are even steps, rounded; rates use the exact steps.")
     choices = _best_windows(data, moving, widest)
     half = max(width for width, _ in choices)
     rows = _centres(data, half)
@@ -72,6 +75,7 @@ def with_rates(data: Trajectories, remarks: Remarks) -> Trajectories:
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def suggest_derive(trajectories: Trajectories) -> bool:
     """Do these look like the positions of a second-order system, with no velocities?
 
@@ -81,6 +85,7 @@ def suggest_derive(trajectories: Trajectories) -> bool:
     states = data.states[:, _moves(data)]
     if not 0 < states.shape[1] <= 30:
         return False
+    states = states / np.abs(states).max(0)  # so that no square overflows
     states = (states - states.mean(0)) / states.std(0)
     for lag in (1, 2, 4, 8, 16):  # a longer lag lifts the acceleration above the noise
         rows = _spread(_centres(data, lag), 3 * _ROWS_TRIED)
@@ -95,6 +100,27 @@ def suggest_derive(trajectories: Trajectories) -> bool:
         if _explained(terms, rate) < 0.3 and _explained(terms, bend) > 0.5:
             return True
     return False
+
+
+def _unrounded(data: Trajectories) -> Array | None:
+    """Even times that were written with few digits, as in 0.033, 0.067, 0.1, made even again."""
+    for digits in range(9):
+        scaled = data.times * 10**digits
+        if np.abs(scaled - scaled.round()).max() < 1e-4:
+            break
+    else:
+        return None
+    last_digit, times = 10.0**-digits, data.times.copy()
+    for span in data.spans():
+        steps = np.diff(elapsed := times[span] - times[span.start])
+        if len(steps) < SHORTEST:
+            continue
+        step = steps[steps < 1.5 * np.median(steps)].mean()
+        ticks = np.r_[0, np.cumsum(np.maximum(1, np.round(steps / step)))]
+        line = np.polyval(np.polyfit(ticks, elapsed, 1), ticks)
+        if 0.1 < np.ptp(elapsed - line) / last_digit < 1.1 and step > 3 * last_digit:
+            times[span] = times[span.start] + line
+    return None if np.array_equal(times, data.times) else times
 
 
 def _moves(data: Trajectories) -> np.ndarray:

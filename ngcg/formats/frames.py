@@ -34,7 +34,7 @@ def from_frame(frame: Any, source: str, options: ReadOptions, remarks: Remarks) 
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
         counts = name is None and frame.index.nlevels == 1 and index.dtype.kind in "iu"
-        if not counts and (name is None or name not in frame.columns):
+        if not (counts and index.is_unique) and (name is None or name not in frame.columns):
             series.append(("index" if name is None else name, index))
     headers, arrays = [], []
     for name, values in [*series, *frame.items()]:

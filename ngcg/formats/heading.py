@@ -96,7 +96,8 @@ def _first_data(cells: Sequence[list[str]], numeric: Sequence[int]) -> int:
         due = [row[place] for place in numeric if place < len(row)]
         values = sum(map(is_value, due))
         text = sum(not is_value(cell) and not is_missing(cell) for cell in due)
-        return not is_comment(row) and values > text and 2 * len(due) > len(numeric)
+        enough = values > text and 2 * len(due) > len(numeric)
+        return enough and not is_comment(row) and not any(map(_names_a_role, due[:3]))
 
     def like_header(row: list[str]) -> bool:
         text = sum(not is_value(cell) and not is_missing(cell) for cell in row)
@@ -121,8 +122,16 @@ def _first_data(cells: Sequence[list[str]], numeric: Sequence[int]) -> int:
     return start
 
 
+def _names_a_role(cell: str) -> bool:
+    """A word such as `time` marks a header, even among names such as `400` or `13C`."""
+    column = Column(cell, np.zeros(0))
+    return cell[:1].isalpha() and (hints_time(column) or named_label(column))
+
+
 def _gap_row(row: list[str]) -> bool:
-    return not is_comment(row) and any(map(is_number, row)) and not _is_units(row)
+    """Data with so many gaps or slips that it looked like something else."""
+    other = is_comment(row) or _is_units(row) or any(map(_names_a_role, row[:3]))
+    return not other and any(map(is_number, row))
 
 
 def _header(above: Sequence[list[str]], width: int) -> tuple[int | None, list[str], list[str]]:

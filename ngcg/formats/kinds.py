@@ -93,6 +93,13 @@ def kind_of(source: Source) -> str:
     return SUFFIXES.get(Path(source.name).suffix.lower(), "text") if b"\0" in head else "text"
 
 
+def is_matlab(path: str) -> bool:
+    """Is this a file in MATLAB's own format, from before it took up HDF5?"""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    return kind_of(Source(path, Path(path))) == "MATLAB"
+
+
 def _drained(name: str, stream: IO[bytes]) -> bytes:
     pieces, size = [], 0
     while piece := stream.read(1 << 24):

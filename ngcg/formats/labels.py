@@ -33,9 +33,20 @@ def by_name(columns: Sequence[Column], parts: Indices) -> list[Column]:
         values = filled_down(column.values) if np.isnan(column.values).any() else column.values
         blocks = np.count_nonzero(changes(values) | changes(parts))
         discrete = column.kind != "number" or is_whole(values)
-        if 2 * blocks <= len(values) or (discrete and 2 * codes(parts, values).max() < len(values)):
+        if 2 * blocks <= len(values) or (discrete and _gathers(values, columns, parts)):
             found.append(column)
     return found
+
+
+def _gathers(values: Array, columns: Sequence[Column], parts: Indices) -> bool:
+    """Does a label that changes on most rows collect trajectories? `sample` may count the rows."""
+    keys = codes(parts, values)
+    if 2 * keys.max() >= len(keys):
+        return False
+    order = np.argsort(keys, kind="stable")
+    numbers = [c.values for c in columns if c.kind == "number" and not named_label(c)]
+    gathered = roughness(numbers, changes(keys[order]), order)
+    return roughness(numbers, changes(parts)) >= SMOOTHER * gathered
 
 
 def by_behaviour(

@@ -114,7 +114,7 @@ def _roles(
     time = timed[0] if timed else None
     if timed is None:
         view, first = _grouped(free, owner)
-        found = clocks.by_name(view, first) or clocks.by_behaviour(view, first)
+        found = clocks.find_time(view, first)
         time = None if found is None else free[view.index(found)]
         sure = table.whole or (time is not None and (hints_time(time) or time.kind == "date"))
         if not sure and (better := _out_of_order(free, owner, time, keys is None)):

@@ -22,6 +22,7 @@ from ngcg.formats.options import ReadOptions
 from ngcg.formats.shapes import from_arrays, natural
 from ngcg.formats.symbols import find
 from ngcg.formats.table import Column, Remarks, Table, joined, listing, parsing, shown
+from ngcg.formats.trial import refuse_crashing
 
 Paths = Sequence[str | os.PathLike[str]]
 
@@ -36,6 +37,7 @@ def read(sources: Paths, options: ReadOptions | None = None) -> Dataset:
 def load(sources: Paths, options: ReadOptions, remarks: Remarks) -> Table | Dataset:
     """One table of all the files; or the Dataset, from a file that stores one."""
     paths = _files([sources] if isinstance(sources, str | os.PathLike) else sources, remarks)
+    refuse_crashing(paths, options.array)
     tables, values = [], 0
     for path in paths:
         source = source_at(path)

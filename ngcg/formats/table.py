@@ -33,7 +33,7 @@ class Column:
     symbol: str = ""
 
     def __str__(self) -> str:
-        return shown(self.header or self.symbol)
+        return shown(self.header) if self.header else f"{self.symbol or 'a column'} (no header)"
 
 
 @dataclass(eq=False)

@@ -88,6 +88,11 @@ FORMS = {
     "named index": changed(lambda n, row: [str(3 * n), *row], ["Unnamed: 0", *HEADER]),
     "index with any name": changed(lambda n, row: [str(n + 1), *row], ["n", *NAMELESS]),
     "step and time": changed(lambda n, row: [str(n % STEPS), *row], ["step", *HEADER]),
+    "samples counted": changed(lambda n, row: [str(n % STEPS), *row], ["sample", *HEADER]),
+    "samples for time": changed(lambda n, row: [str(n % STEPS), *row[2:]], ["sample", "q", "p"]),
+    "a date for each run": changed(
+        lambda n, row: [f"2024-05-1{row[0]}", *row[1:]], ["made", "b", "q", "p"]
+    ),
     "time twice": changed(lambda n, row: [*row, str(250 * (n % STEPS))], [*HEADER, "ms"]),
     "empty rows": with_line("\n,,,", 17) + "\n\n",
     "trailing separators": text(end=",,\n"),

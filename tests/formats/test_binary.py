@@ -132,6 +132,16 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, name, share):
         read([path])
 
 
+def test_a_matlab_file_that_would_crash_its_reader_is_refused(tmp_path):
+    for name in ("a.mat", "b.mat"):
+        savemat(tmp_path / name, {"x": STATES[0]})
+    content = bytearray((tmp_path / "b.mat").read_bytes())
+    content[content.index(STATES[0, 0, 0].tobytes()) - 8] = 14  # the numbers' type, now "matrix"
+    (tmp_path / "b.mat").write_bytes(content)
+    with pytest.raises(InputError, match=r"b.mat as MATLAB: it is damaged"):
+        read([tmp_path])
+
+
 def test_nothing_is_unpickled(tmp_path, monkeypatch):
     np.save(tmp_path / "a.npy", cells(STATES))
     np.savez(tmp_path / "a.npz", runs=cells(STATES))

@@ -37,6 +37,13 @@ def test_rates_of_noisy_data_beat_differences_several_times(noise):
     assert rate_error(TIMES, noise) < differences / 3
 
 
+def test_the_rounding_of_even_times_does_not_become_noise_in_the_rates():
+    times = np.delete(np.arange(400) / 30, [70, 71])
+    options = ReadOptions(derive=True)
+    data = from_memory(np.sin(times + PHASES)[..., None], options, times=times.round(3))
+    np.testing.assert_allclose(np.hypot(*data.trajectories.states.T), 1, atol=1e-5)
+
+
 def test_deriving_keeps_constants_and_needs_rows():
     states = np.stack([position(TIMES), 0 * TIMES + PHASES + 0.5, position(2 * TIMES)], -1)
     data = from_memory(states, ReadOptions(derive=True), ["x", "m", "x_dot"]).trajectories

@@ -41,6 +41,11 @@ def test_each_kind_of_object_gives_the_clean_table(data, keywords):
     assert found.count == RUNS
 
 
+def test_an_index_that_starts_again_marks_the_trajectories():
+    data = from_memory(pd.concat([pd.DataFrame(run, columns=["q", "p"]) for run in STATES]))
+    assert (data.trajectories.count, data.trajectories.names) == (RUNS, ("q", "p"))
+
+
 def test_parameters_follow_their_trajectories_when_one_is_dropped():
     runs = [STATES[0], STATES[1, :2], STATES[2, :17], STATES[3]]
     data = from_memory(runs, params={"k": [1, 2, 3, 4], "lambda": 9}).trajectories

@@ -110,6 +110,13 @@ def test_a_constant_column_is_a_variable_unless_it_is_named_a_parameter(load):
     assert load(table, params=("K",)).trajectories.params["k"].tolist() == [0.5, 1.5, 2.5, 3.5]
 
 
+@pytest.mark.parametrize("title", ["", "by,A,on,Monday\n"])
+def test_names_that_look_like_numbers_are_a_header_beside_a_time(load, title):
+    data = load(title + text([row[1:] for row in ROWS], ["time", "400", "13C"])).trajectories
+    assert data.names == ("x400", "x13C")
+    assert_clean(data)
+
+
 def test_short_trajectories_are_dropped_with_a_warning(load):
     dataset = load(text(ROWS[: 2 * STEPS + 3]))
     assert dataset.trajectories.lengths.tolist() == [STEPS, STEPS]
