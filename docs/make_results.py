@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ngcg.files import write_text
 from ngcg.formats.dataset import dataset_names, read_dataset
@@ -126,6 +127,7 @@ def draw_gallery(data: Path, image: Path) -> None:
         panel.set(title=name, xlabel=trajectories.names[across], ylabel=trajectories.names[up])
         panel.spines[["top", "right"]].set_visible(False)
     figure.savefig(image, dpi=85)
+    Image.open(image).convert("RGB").quantize(64).save(image, optimize=True)  # a third the size
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ngcg.bench.summary import MEASURES, Row
+from ngcg.bench.summary import MEASURES, Row, Spread
+from ngcg.data import Array
 from ngcg.files import atomic
 
 PANELS_ACROSS = 3
@@ -39,7 +40,7 @@ def save_plot(name: str, varied: str, rows: Sequence[Row], path: str | os.PathLi
         for panel in figure.axes
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    if len(entries) > 1:
+    if entries and name != "runtime":
         legend = figure.legend(
             entries.values(), entries, loc="outside upper center", ncols=4, frameon=False
         )
@@ -59,7 +60,7 @@ def _bars(panel: Axes, rows: Sequence[Row], measures: Sequence[str]) -> None:
             [place - 0.4 + (order + 0.5) * width for place, _ in known],
             [spread.mean for _, spread in known],
             width,
-            yerr=[spread.std or np.nan for _, spread in known],
+            yerr=_whiskers([spread for _, spread in known], np.inf if measure == "seconds" else 1),
             color=_COLOURS[measure],
             label=MEASURES[measure],
         )
@@ -82,6 +83,12 @@ def _bars(panel: Axes, rows: Sequence[Row], measures: Sequence[str]) -> None:
         panel.margins(y=0.12)
     else:
         panel.set(ylim=(0, 1.15), yticks=[0, 0.5, 1], ylabel="rate")
+
+
+def _whiskers(spreads: Sequence[Spread], most: float) -> Array:
+    """(2, bar): one deviation down and up, kept within the values that are possible."""
+    means = np.array([spread.mean for spread in spreads])
+    return np.minimum([spread.std or np.nan for spread in spreads], [means, most - means])
 
 
 def _front(panel: Axes, rows: Sequence[Row]) -> None:

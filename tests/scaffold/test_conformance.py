@@ -1,0 +1,86 @@
+"""Every built-in conforms, and each check catches the fault that it is for."""
+
+import sys
+from importlib import import_module
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ngcg import testing
+from ngcg.formula import symbol
+from ngcg.hooks import Plugin, hookimpl
+from ngcg.registry import installed
+from ngcg.roles import Claims, Learned, Verdict
+from ngcg.systems import Flow
+from ngcg.testing import check_plugin
+
+BUILT_IN = [(e.kind, e.name) for e in installed().entries if e.distribution == "ngcg"]
+# The checks are of form and repeatability, which need little training.
+SHORT = {f"{name}.steps": 10 for name in ("variance", "dynamics", "hnn", "mlp-pysr")}
+SHORT |= {"hnn.budget": 0.01, "mlp-pysr.budget": 0.01, "iras.epochs": 3, "variance.restarts": 2}
+
+
+@pytest.mark.parametrize(("kind", "name"), BUILT_IN)
+def test_built_in(kind, name):
+    options = {key: value for key, value in SHORT.items() if key.startswith(f"{name}.")}
+    check_plugin(import_module(f"ngcg_plugins.{kind}s"), name, options)
+
+
+def spring(**changes):
+    start = {"q": (-1, 1), "p": (-1, 1)}
+    return Flow(rates={"q": "p", "p": "-q"}, start=start, dt=0.1, **changes)
+
+
+def seeded_by(make):
+    def simulate(context):
+        return spring().simulate(type(context)(**vars(context) | {"rng": make()}))
+
+    return SimpleNamespace(laws=[], simulate=simulate)
+
+
+def meddle(context):
+    context.train.params["k"] = np.ones(context.train.count)
+    return []
+
+
+def learner(gradient):
+    invariant = SimpleNamespace(values=lambda columns: columns["q"] ** 2, gradient=gradient)
+    return SimpleNamespace(learn=lambda _: Learned([invariant]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "component", "fault"),
+    [
+        ("system", spring(laws=["q**2 + 1.01*p**2"]), "is not conserved"),
+        ("system", spring(laws=["q**2 + p**2", "exp(q**2 + p**2)"]), "not independent"),
+        ("system", spring(canonical=[("q", "v")]), "canonical"),
+        ("system", seeded_by(np.random.default_rng), "two runs with one seed differ"),
+        ("system", seeded_by(lambda: np.random.default_rng(0)), "another seed"),
+        ("learner", learner(lambda c: 2 * c["q"]), "gradient must be"),
+        ("learner", learner(lambda c: np.stack([c["q"], 0 * c["p"]], 1)), "not the slope"),
+        ("extractor", SimpleNamespace(extract=lambda _: ["q**2"]), "a str for a formula"),
+        ("extractor", SimpleNamespace(extract=lambda _: [symbol("z")]), "the data lacks"),
+        ("extractor", SimpleNamespace(extract=meddle), "changed its inputs"),
+        ("verifier", SimpleNamespace(verify=lambda _: True), "must return a Verdict"),
+        ("verifier", SimpleNamespace(verify=lambda _: Verdict("rejected", "No.")), "exact law"),
+        ("baseline", SimpleNamespace(run=lambda _: []), "must return Claims"),
+        ("baseline", SimpleNamespace(run=lambda _: Claims([1.0])), "a float for a formula"),
+    ],
+)
+def test_faults_are_caught(monkeypatch, kind, component, fault):
+    monkeypatch.setattr(testing, "_heavy_imports", lambda _: "")
+    module = type(sys)("faulty")
+    setattr(module, f"register_{kind}s", hookimpl(lambda: [Plugin("bad", "", lambda: component)]))
+    with pytest.raises(AssertionError, match=f"The {kind} 'bad': .*{fault}"):
+        check_plugin(module)
+
+
+def test_a_heavy_import_is_caught(tmp_path, monkeypatch):
+    (tmp_path / "heavy_plugin.py").write_text(
+        "import numpy\nfrom ngcg.hooks import Plugin, hookimpl\n"
+        "register_systems = hookimpl(lambda: [Plugin('heavy', '', dict)])\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(AssertionError, match="imports numpy"):
+        check_plugin(import_module("heavy_plugin"))
