@@ -46,24 +46,26 @@ class Iras:
     ratio: float = 0.05
 
     def run(self, context: Context) -> Claims:
-        longest = min(context.train.lengths.max(), context.validation.lengths.max())
-        if context.survey.live.sum() < 2 or longest < _SHORTEST:
+        data, held = (
+            part.take(np.flatnonzero(part.lengths >= _SHORTEST))
+            for part in (context.train, context.validation)
+        )
+        if context.survey.live.sum() < 2 or not (data.count and held.count):
             raise NotApplicable(
                 f"Surrogates need two variables that change, and {_SHORTEST} rows in a trajectory."
             )
         rng = np.random.default_rng(context.seed)
-        encoding = Encoding.standard(context.train, context.survey)
+        encoding = Encoding.standard(data, context.survey)
         widths = [encoding.width, *HIDDEN, 1]
         stack = Stack(widths, self.restarts, rng, context.device, torch.nn.functional.leaky_relu)
         with one_thread():
-            losses = self._game(stack, encoding, context.train, rng)
+            losses = self._game(stack, encoding, data, rng)
             steps = self.epochs * _STEPS_PER_EPOCH
             train(stack, lambda: next(losses), steps, cosine(_PEAK_RATE), context)
-            columns = context.train.columns(draw(context.train, *_FIT_BATCH, rng).ravel())
+            columns = data.columns(draw(data, *_FIT_BATCH, rng).ravel())
             outputs = array(_g(stack, stack.tensor(encoding.encode(columns))))
             formulas = list(self._polynomials(encoding, columns, outputs))
 
-        held = context.validation
         rows = draw(held, *_FIT_BATCH, rng)
         both = held.columns(rows.ravel()), _surrogates(held, rows, rng)
         ratios = {}

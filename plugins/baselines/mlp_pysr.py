@@ -47,7 +47,8 @@ class MlpPysr:
 
         names = [name for name, live in zip(data.names, survey.live, strict=True) if live]
         columns = data.columns(starts.repeat(length + 1))
-        inputs = np.column_stack([states.reshape(-1, len(names)), *map(columns.get, data.params)])
+        params = [columns[name] for name in data.params]
+        inputs = np.column_stack([states.reshape(-1, len(names)), *params])
         scaled = (states - survey.centres[survey.live]) / survey.scales[survey.live]
         names, share = [*names, *data.params], self.budget / _TARGETS
         front = [

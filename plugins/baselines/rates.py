@@ -34,10 +34,10 @@ def rates_of(data: Trajectories, survey: Survey, size: int, rng: np.random.Gener
     chosen = rng.permutation(np.flatnonzero(data.lengths > order))[:_MOST_TRAJECTORIES]
     smooth = bool((survey.noise > _NOISE_TO_SMOOTH * survey.scales)[survey.live].any())
     rows, parts = [], []
-    for index in chosen:
-        length = min(data.lengths[index], _MOST_ROWS)
-        span = data.starts[index] + rng.integers(data.lengths[index] - length + 1)
-        span = span + np.arange(length)
+    for index in chosen.tolist():
+        length = min(int(data.lengths[index]), _MOST_ROWS)
+        first = int(rng.integers(data.starts[index], data.starts[index + 1] - length + 1))
+        span = np.arange(first, first + length)
         # A last column of unit noise shows how much the scheme magnifies it.
         table = np.column_stack([data.states[span], rng.normal(size=length)])
         rows.append(span[order // 2 : -order // 2])

@@ -25,6 +25,7 @@ _PARAMETER_DEGREE = 2  # enough to clear a denominator: p**2 + k*m*q**2
 _NOISE_MARGIN = 1.5  # a law's residual is the noise of the rates, give or take its direction
 _LOOSEST = 0.1  # however noisy the rates, a larger cosine is no law
 _GAP = 3.0  # the null space ends where the singular values jump by this factor
+_INDEPENDENT = 0.05  # a law's unit gradient leaves the others' span by this much, even under noise
 _MOST_VECTORS = 40  # tried from one null space
 _SHRINKAGE, _ADM_ITERATIONS = 0.02, 60
 
@@ -116,7 +117,7 @@ def _null_formulas(
     library: Sequence[Expr], changes: Array, sizes: Array, limit: float
 ) -> tuple[bool, list[Expr]]:
     """Whether `changes` (row, term) has a null space; its sparse vectors, or else the least one."""
-    factor = np.linalg.qr(changes / sizes / np.sqrt(len(changes)), "r")
+    factor = np.asarray(np.linalg.qr(changes / sizes / np.sqrt(len(changes)), "r"))
     _, singular, vectors = np.linalg.svd(factor)
     gaps = np.flatnonzero((singular < limit) & (np.append(1.0, singular[:-1]) > _GAP * singular))
     if gaps.size:
@@ -132,7 +133,7 @@ def _null_formulas(
                 break
             kept = kept[large]
         weights = weights / sizes[kept]
-        terms = zip((weights / weights[0]).tolist(), kept, strict=True)
+        terms = zip((weights / weights[0]).tolist(), kept.tolist(), strict=True)
         formulas.append(add(*(weight * library[index] for weight, index in terms)))
     return bool(gaps.size), formulas
 
@@ -152,8 +153,8 @@ def _sparse_supports(null: Array) -> list[Array]:
 def _adds_rank(
     formula: Expr, laws: Sequence[Expr], at: Rates, names: Sequence[str], units: Array
 ) -> bool:
-    """Whether its gradient typically leaves the span of theirs, so that it is no function of them."""
+    """Whether its gradient mostly leaves the span of theirs, so that it is no function of them."""
     few = {name: column[:100] for name, column in at.columns.items()}
     slopes = np.nan_to_num(gradient_all([*laws, formula], few, names)) * units[:, None]
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-    return len(laws) < len(names) and np.median(np.linalg.svdvals(slopes)[:, -1]) > 0.05
+    return bool(np.median(np.linalg.svdvals(slopes)[:, -1]) > _INDEPENDENT)

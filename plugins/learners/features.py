@@ -12,6 +12,7 @@ from ngcg_plugins.learners.frozen import Encoding, Layer, Network, activations, 
 
 # Gentle units span low polynomials almost exactly, and steeper ones add detail.
 _GAINS = (0.15, 1.2)
+_LINEAR_GAIN = 0.02  # with many inputs, the other units are too few to cancel their own curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +52,13 @@ class Features:
 
 
 def smooth_units(inputs: int, count: int, rng: np.random.Generator) -> list[Layer]:
-    """One untrained hidden layer, to fill in what a short training leaves rough."""
+    """An untrained layer, to fill in what training leaves rough: `count` units and one an input."""
     directions = rng.normal(size=(1, inputs, count))
     directions *= np.geomspace(*_GAINS, count) / np.linalg.norm(directions, axis=1, keepdims=True)
     biases = rng.uniform(-1.5, 1.5, (1, 1, count))
-    return [(directions, biases), (np.zeros((1, count, 1)), np.zeros((1, 1, 1)))]
+    directions = np.concatenate([directions, _LINEAR_GAIN * np.eye(inputs)[None]], 2)
+    biases = np.concatenate([biases, np.zeros((1, 1, inputs))], 2)
+    return [(directions, biases), (np.zeros((1, count + inputs, 1)), np.zeros((1, 1, 1)))]
 
 
 def _along(layers: Sequence[Layer], inputs: Array, moves: Array) -> Array:

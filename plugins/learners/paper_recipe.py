@@ -29,7 +29,7 @@ Moments = Callable[[], tuple[Tensor, Tensor]]
 
 def learn(context: SearchContext, restarts: int, steps: int, full_batch: bool) -> Learned:
     """The restart with the lowest validation constancy; `steps` 0 is the recipe's own."""
-    if not context.survey.live.any():
+    if not context.survey.live.any() or context.seconds_left <= 0:
         return Learned()
     data, held, rng = context.train, context.validation, np.random.default_rng(context.seed)
     encoding = Encoding.standard(data, context.survey, params=False)

@@ -7,7 +7,8 @@ w solves a generalised eigenproblem. A ridge on S is chosen on the validation tr
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -25,6 +26,7 @@ _RIDGES = np.logspace(-2, -14, 7)  # of the largest scatter, down to double prec
 _NOISE_REMOVED = 0.8  # removing all would let the fit chase the sampling error of the estimate
 _RIVALS = 6  # eigenvectors tried at each ridge
 _ITERATIONS = 12
+_LABEL_DEGREE = 12  # or as high as leaves three trajectories for each term
 
 
 def sharpen(
@@ -87,18 +89,16 @@ def _leading(gram: Array, scatter: Array, rng: np.random.Generator) -> Array:
 
 
 def _unexplained(levels: Array, labels: Array) -> Array:
-    """(trajectory, rival) -> (rival,): the deviation that no low polynomial in `labels` explains.
+    """(trajectory, rival) -> (rival,): the deviation that no polynomial in `labels` explains.
 
     Adding a function of the parameters, or of known laws, makes anything differ between
     trajectories at no cost in drift. That difference must not count.
     """
     varied = labels[:, np.ptp(labels, axis=0) > 0]
-    scaled = (varied - varied.mean(0)) / varied.std(0)
-    terms: Sequence[tuple[int, ...]] = [()]
-    for degree in (1, 2, 3):
-        more = [*terms, *combinations_with_replacement(range(scaled.shape[1]), degree)]
-        if 3 * len(more) > len(levels):
-            break
-        terms = more
+    scaled = 2 * (varied - varied.min(0)) / np.ptp(varied, axis=0) - 1
+    terms: list[tuple[int, ...]] = [()]
+    for degree in range(1, _LABEL_DEGREE + 1):
+        if 3 * math.comb(scaled.shape[1] + degree, degree) <= len(levels):
+            terms += combinations_with_replacement(range(scaled.shape[1]), degree)
     design = np.stack([scaled[:, list(term)].prod(1) for term in terms], 1)
     return (levels - design @ np.linalg.lstsq(design, levels)[0]).std(0)

@@ -89,5 +89,5 @@ def _front(formulas: Sequence[Expr], columns: dict[str, Array], target: Array) -
     for formula in sorted(finite, key=lambda f: (f.complexity, errors[f])):
         if errors[formula] < lowest:
             front.append(formula)
-            lowest = errors[formula]
+            lowest = float(errors[formula])
     return front
