@@ -1,9 +1,19 @@
 """From a library of terms to short conserved combinations. Pure numerics: no plugin is run here."""
 
-from ngcg.fitting.dependencies import dependencies
+from ngcg.fitting.dependencies import dependencies, pruned
 from ngcg.fitting.design import Design
+from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.inner import Model, Projection
 from ngcg.fitting.moments import denoised
 from ngcg.fitting.simplifying import simplified
 
-__all__ = ["Design", "Model", "Projection", "denoised", "dependencies", "simplified"]
+__all__ = [
+    "Design",
+    "Model",
+    "Projection",
+    "denoised",
+    "dependencies",
+    "exact_fits",
+    "pruned",
+    "simplified",
+]

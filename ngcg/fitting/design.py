@@ -14,7 +14,7 @@ from ngcg.stats import Survey
 from ngcg.stats.quantities import Quantity, directions
 
 ROWS = 2400
-MOST_TRAJECTORIES = 200
+ROWS_EACH = 12  # at least, so that a trajectory's offset takes little
 POINTS = 240
 LEAST_TRAVEL = 0.2  # of the median: a trajectory near rest must not carry all the weight
 FAINT_NOISE = 3e-4  # in drift: below this a law still stands out as a near-exact dependency
@@ -39,16 +39,23 @@ class System:
 
 
 class Design:
-    def __init__(self, data: Trajectories, survey: Survey, rows: int = ROWS, seed: int = 0) -> None:
-        """Sample about `rows` rows, the same number from each trajectory."""
+    def __init__(
+        self,
+        data: Trajectories,
+        survey: Survey,
+        rows: int = ROWS,
+        seed: int = 0,
+        points: int = POINTS,
+    ) -> None:
+        """Sample about `rows` rows, the same number from each trajectory, and `points` gradients."""
         rng = np.random.default_rng(seed)
-        chosen = np.sort(rng.permutation(data.count)[: max(MOST_TRAJECTORIES, rows // 12)])
+        chosen = np.sort(rng.permutation(data.count)[: max(rows // ROWS_EACH, 1)])
         each = max(4, rows // len(chosen))
         picks = [data.starts[i] + _spread(int(data.lengths[i]), each, rng) for i in chosen]
         self.survey, self.data = survey, data.regrouped(picks, chosen)
         self.columns = self.data.columns()
         self.weights = row_weights(self.data, survey.travel(self.data))
-        points = int(np.clip(POINTS * 8 // len(data.names), 12, POINTS))
+        points = int(np.clip(points * 8 // len(data.names), 12, points))
         # Gradients are taken along the path, not where a decay lingers beside a singularity.
         odds = survey.strides(self.data) + 1e-4 / len(self.data.times)
         at = np.sort(rng.choice(len(odds), min(points, len(odds)), p=odds / odds.sum()))

@@ -71,13 +71,14 @@ class Model:
 class Solution:
     """The best combination, scaled to a unit gradient: its weighted values and its slopes.
 
-    shares: (base + model,), the size of each term's own part in it.
+    shares: (base + model,), the size of each term's own part in it. coefficients: (model,).
     """
 
     drift: float
     values: Array
     slopes: Array
     shares: Array
+    coefficients: Array
 
 
 class Projection:
@@ -95,6 +96,9 @@ class Projection:
         slopes = perpendicular(system.slopes[..., kept], self.basis)
         self.gains = slopes.reshape(len(slopes) * slopes.shape[1], len(kept)) @ self.inverse
         self.gram = self.gains.T @ self.gains
+
+    def with_terms(self, terms: Sequence[Expr]) -> Projection:
+        return Projection(self.design, [*self.base, *terms], self.known) if terms else self
 
     def columns(self, model: Model) -> tuple[Array, Array]:
         """The model's weighted values (row, term) and new slopes (any, term)."""
@@ -132,7 +136,12 @@ class Projection:
             self.q @ first + q[: len(values)] @ second,
             self.gains @ first + gains @ second,
             np.abs(np.concatenate([self.inverse @ (first - along @ own), own])),
+            own / sizes,
         )
+
+    def drift(self, values: Array, slopes: Array) -> float:
+        solution = self.solve(values, slopes)
+        return solution.drift if solution else math.inf
 
     def refined(self, model: Model, steps: int = STEPS) -> Model:
         """The model with its constants at the nearest minimum of the drift."""

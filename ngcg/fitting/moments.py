@@ -21,7 +21,7 @@ from ngcg.stats.noise import predicted
 from ngcg.stats.quantities import clear_of_zero, singular_at_zero, unbiased
 
 LEAST_ROWS = 6000
-AIMED_ERROR = 1.5e-3  # in drift: more rows than reach this are not worth their time
+SPIKY = 0.2  # the share of a term's variance that one row may hold
 MOST_ROWS = 200_000
 
 
@@ -59,6 +59,18 @@ class Sampler:
     def travel(self) -> Array:
         return self.survey.travel(self.data)
 
+    def tame(self, terms: Sequence[Expr]) -> list[Expr]:
+        """The terms with no pole among the data. One row would decide such a term's moments."""
+        squares = self.design.centred(evaluate_all(terms, self.design.columns)) ** 2
+        with np.errstate(all="ignore"):
+            share = squares.max(0) / squares.sum(0)
+        most = max(SPIKY, 50 / len(squares))
+        return [
+            term
+            for term, own in zip(terms, share, strict=True)
+            if own < most or term.op == "symbol"
+        ]
+
     def moments(self, terms: Sequence[Expr], values: float) -> Moments:
         """`values` caps rows × terms, and so the time taken."""
         if self.noisy:
@@ -68,11 +80,9 @@ class Sampler:
         return Moments(system.terms, scatter, 0 * scatter, 1, system.slopes, system.sizes)
 
     def _instrumented(self, terms: Sequence[Expr], budget: float) -> Moments:
-        wanted = np.clip((self.design.noise_drift / AIMED_ERROR) ** 2 * 30, LEAST_ROWS, MOST_ROWS)
         rng = np.random.default_rng(self.seed)
-        use = rng.random(len(self.data.times)) < min(wanted, budget / len(terms)) / len(
-            self.data.times
-        )
+        rows = len(self.data.times)
+        use = rng.random(rows) < np.clip(budget / len(terms), LEAST_ROWS, MOST_ROWS) / rows
         use &= clear_of_zero(singular_at_zero(terms), self.data.states, self.expected, self.survey)
         # Odd and even rows are centred apart, so that no row's noise enters its own instrument.
         halves = [

@@ -69,7 +69,8 @@ def snapped(
         for anchor in anchors[: _ANCHORS if len(terms) <= _SHORT_FORMULA else 1]
     ]
     values, errors = min(trials, key=lambda trial: _length(terms, *trial))
-    scale = _whole_scale(values) if all(term.op == "symbol" for term in terms) else 1.0
+    linear = all(term.op == "symbol" for term in terms)
+    scale = _whole_scale(values) if linear and not errors.any() else 1.0
     leading = max(range(len(terms)), key=lambda i: (_is_square(terms[i]), -i))
     signs = np.sign(values)
     scale *= signs[leading] if _is_square(terms[leading]) else np.sign(signs.sum() + signs[0] / 2)

@@ -18,10 +18,12 @@ from ngcg.fitting.design import Design, perpendicular
 from ngcg.fitting.moments import Moments
 from ngcg.fitting.snapping import Fit, snapped
 from ngcg.fitting.subsets import Subsets, Support
-from ngcg.formula import Expr, add
+from ngcg.formula import FUNCTIONS, Expr, add
+from ngcg.formula.tree import split_power
 
 TERM_PRICE = 0.55  # a term must cut the squared drift by about half
 SIZE_PRICE = 0.025  # for each symbol or operation in it
+FUNCTION_SHARE = 0.6  # of a term, so that cos(x) never stands in for x**2
 RESOLUTION = 24.0  # chi-square units: with the prices, a term must earn about five standard errors
 EARNS = 2.5  # where drift is real, leaving out any term must raise its square this many times
 FINEST = 1e-13  # in squared drift: the precision of second moments
@@ -58,25 +60,25 @@ def sparse_fits(
     place = {term: index for index, term in enumerate(moments.terms)}
     starts = [tuple(sorted(place[t] for t in seed)) for seed in seeds if set(seed) <= set(place)]
     problem = _Problem(moments, design)
+    plain: list[_Estimate] = []
     while len(fits) < room:
         problem.exclude([*known, *(fit.expr for fit in fits)])
         subsets = problem.search(width, starts)
-        finalists = [s for size in subsets.seen for s in subsets.best(size, 3)]
-        estimates = [problem.estimate(support) for support in finalists]
-        best = problem.trimmed(min(estimates, key=lambda estimate: estimate.merit))
+        finalists = [s for size in subsets.seen for s in subsets.best(size, 3 if size > 4 else 6)]
+        estimates = problem.estimates([*finalists, *starts])
+        best = problem.trimmed(min(estimates, key=_merit))
         if not fits:
-            sizes = {len(e.support): e for e in sorted(estimates, key=lambda e: -e.merit)}
-            front = [
-                problem.rounded(sizes[size])
-                for size in sorted(sizes)
-                if size <= len(best.support) + 2
-            ]
+            plain = sorted(estimates, key=_merit)
+            sizes = {len(estimate.support): estimate for estimate in reversed(plain)}
+            front = [problem.rounded(sizes[n]) for n in sorted(sizes) if n <= len(best.support) + 2]
+        elif simpler := problem.simpler(plain, best):
+            problem.exclude(known)
+            best = problem.trimmed(simpler)
         if best.new < 1e-4:
             break
-        good = best.drift < PROMISING
         expr, errors = problem.snapped(best) if snap else (problem.rounded(best, 8), {})
         fits.append(Fit(expr, best.drift, moments.terms, errors, best.merit))
-        if not good:
+        if best.drift > PROMISING:
             break
     return Selection(fits, front)
 
@@ -116,7 +118,7 @@ class _Problem:
         # With few rows, the best of many terms explains a fair share by chance.
         price = max(TERM_PRICE, 8 * math.log(size + 1) / max(design.freedom, 1))
         self.costs = np.array(
-            [price * (1 + _constants(t)) + SIZE_PRICE * t.complexity for t in moments.terms]
+            [price * (1 + _surcharge(t)) + SIZE_PRICE * t.complexity for t in moments.terms]
         )
         self.largest = min(size, 4 + 2 * (len(design.data.names) + len(design.data.params)))
         self.searched = moments.scatter + self.ridge
@@ -137,7 +139,7 @@ class _Problem:
         subsets.record((index,) for index in range(size))
         gains, vectors = subsets.solve(np.arange(size)[None])
         lowest = -math.log(max(gains[0, -1], 1e-300))
-        hopeful = self._square(vectors[0, :, -1], tuple(range(size))) < PROMISING**2
+        hopeful = self.estimate(tuple(range(size)), vectors[0, :, -1]).drift < PROMISING
         depth = min(BEAM_DEPTH if hopeful else 3, self.largest)
         for start in starts:
             subsets.record([start])
@@ -159,27 +161,40 @@ class _Problem:
                 break
         return subsets
 
-    def _square(self, c: Array, support: Support) -> float:
-        block = np.ix_(support, support)
-        excess = c @ (self.moments.scatter[block] - self.moments.noise[block]) @ c
-        return float(excess / max(c @ self.new[block] @ c, 1e-300))
+    def estimates(self, supports: Sequence[Support]) -> list[_Estimate]:
+        return [self.estimate(support) for support in dict.fromkeys(supports)]
 
-    def estimate(self, support: Support) -> _Estimate:
-        block = np.ix_(support, support)
-        noise = self.moments.noise[block]
-        c = _top_vector(self.searched[block], self.new[block])
-        new = max(float(c @ self.new[block] @ c), 1e-300)
-        square = self._square(c, support)
-        unit = float(c @ noise @ c) / new / self.moments.freedom
-        floor = RESOLUTION * unit + float(c @ self.ridge[block] @ c) / new
-        merit = math.log(max(square, -floor / 2) + floor) + self.costs[list(support)].sum()
-        return _Estimate(support, c, square, unit, floor, new / (c @ self.whole[block] @ c), merit)
+    def estimate(self, support: Support, c: Array | None = None) -> _Estimate:
+        """The figures of coefficients `c`, or of the best ones."""
+        block = np.array(support)[:, None], np.array(support)
+        c = _top_vector(self.searched[block], self.new[block]) if c is None else c
+        moments = self.moments
+        new, whole, scatter, noise, ridge = (
+            float(c @ matrix[block] @ c)
+            for matrix in (self.new, self.whole, moments.scatter, moments.noise, self.ridge)
+        )
+        new = max(new, 1e-30 * whole, 1e-300)
+        square, unit = (scatter - noise) / new, noise / new / moments.freedom
+        floor = RESOLUTION * unit + ridge / new
+        merit = math.log(max(square, -floor / 2) + floor) + self.costs[block[1]].sum()
+        return _Estimate(support, c, square, unit, floor, new / max(whole, 1e-300), merit)
+
+    def simpler(self, plain: Sequence[_Estimate], best: _Estimate) -> _Estimate | None:
+        """A shorter formula that holds as well in itself, though less of it is new."""
+        for rival in plain:
+            if rival.merit >= best.merit + math.log(max(best.new, 1e-300)):
+                break
+            now = self.estimate(rival.support, rival.coefficients)
+            steady = max(now.square, 0) + now.floor < (PROMISING / 4) ** 2
+            if steady and now.new > 1e-4 and len(rival.support) < len(best.support):
+                return rival
+        return None
 
     def trimmed(self, best: _Estimate) -> _Estimate:
         """Drop terms that only polish a real drift: they fit its shape, and state no law."""
         while len(best.support) > 1:
             fewer = [best.support[:i] + best.support[i + 1 :] for i in range(len(best.support))]
-            rival = min(map(self.estimate, fewer), key=lambda estimate: estimate.merit)
+            rival = min(self.estimates(fewer), key=_merit)
             real = best.square > best.floor + 4 * math.sqrt(2 * self.moments.freedom) * best.unit
             if not (rival.merit < best.merit or (real and rival.square < EARNS * best.square)):
                 break
@@ -213,6 +228,10 @@ class _Problem:
         )
 
 
+def _merit(estimate: _Estimate) -> float:
+    return estimate.merit
+
+
 def _tempered(slopes: Array) -> Array:
     """Weight down the points where a term is far steeper than usual: they would excuse any drift."""
     steepness = np.sqrt(np.einsum("pvt,pvt->pt", slopes, slopes))
@@ -220,10 +239,13 @@ def _tempered(slopes: Array) -> Array:
     return slopes / np.maximum((steepness / usual).max(1), 1)[:, None, None]
 
 
-def _constants(term: Expr) -> int:
-    """How many fitted numbers a term holds: each is as free as a coefficient."""
-    own = term.op == "number" and not (2 * term.value).is_integer()
-    return own + sum(map(_constants, term.args))
+def _surcharge(term: Expr) -> float:
+    """A term's price beyond a monomial's. A fitted number is as free as a coefficient."""
+    if term.op == "number":
+        return float(not (2 * term.value).is_integer())
+    exponent = split_power(term)[1]
+    own = FUNCTION_SHARE * (term.op in FUNCTIONS or exponent % 1 != 0) + (exponent < 0) / 20
+    return own + sum(map(_surcharge, term.args))
 
 
 def _top_vector(a: Array, b: Array) -> Array:

@@ -74,7 +74,7 @@ class Subsets:
                 pull = (rest / (middle[:, None] - gains[:-1] + 1e-300)).sum(1)
                 above = top > pull * (gains[-1] - middle)
                 low, high = np.where(above, low, middle), np.where(above, middle, high)
-            loss = gains[-1] - low + 1e-9 * gains[-1] * top / (rest.sum(1) + 1e-300)
+            loss = gains[-1] - low + 1e-9 * gains[-1] * top / (rest.sum(1) + 1e-9 * top + 1e-300)
             order = np.argsort(np.log(np.abs(loss) + 1e-300) - care * self.costs[support])
             support = np.sort(support[order[max(1, (len(support) - largest) // 6) :]])
             if len(support) <= largest:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.moments import Sampler
 from ngcg.fitting.offsets import centred_terms, recentred
 from ngcg.fitting.sparse import sparse_fits
-from ngcg.formula import ONE, Expr
+from ngcg.formula import ONE, Expr, add, symbol
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.holdout import Holdout
 from ngcg.pipeline.session import Session
@@ -30,13 +31,14 @@ class Budget:
 
 
 BUDGETS = {
-    "quick": Budget(exact=320, sparse=150, width=8, values=2e6),
-    "standard": Budget(exact=700, sparse=200, width=12, values=5e6),
-    "thorough": Budget(exact=2000, sparse=400, width=32, values=2e7),
+    "quick": Budget(exact=320, sparse=150, width=8, values=1.2e6),
+    "standard": Budget(exact=700, sparse=200, width=12, values=2.5e6),
+    "thorough": Budget(exact=2000, sparse=400, width=32, values=1e7),
 }
-ROWS_PER_TERM = 4
+ROWS_PER_TERM = 3
 MOST_LINEAR = 1200  # sums of columns are searched whatever the effort
-POOLED_TERMS = 110
+POOLED_TERMS = 50
+BASE_TERMS = 40  # low monomials join every pool, as rivals and as instruments
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,9 @@ class Libraries:
         self.sources: dict[Expr, str] = {}
         self.seeds: list[tuple[float, list[Expr]]] = []
         self.front: list[Expr] = []
+        self.explored: list[frozenset[Expr]] = []
+        self.base: list[Expr] = []
+        self.best: tuple[float, list[Expr]] = math.inf, []
 
     @cached_property
     def design(self) -> Design:
@@ -92,15 +97,30 @@ class Libraries:
 
     def explore(self, offer: Offer, known: Sequence[Expr], room: int) -> None:
         """Note the terms of the library's best formulas, for `pooled` to choose among."""
-        terms, design = offer.terms, self.sampler.design
-        if len(terms) > max(self.budget.sparse, min(len(self.survey.names), 400)):
-            if self.sampler.noisy:
+        size, sampler = len(offer.terms), self.sampler
+        if size > max(self.budget.sparse, min(len(self.survey.names), 400)):
+            if sampler.noisy:
                 why = f"over the budget of {self.budget.sparse} for noisy data"
-                self.session.not_searched.append(f"{offer.library.name}: {len(terms)} terms, {why}")
+                self.session.not_searched.append(f"{offer.library.name}: {size} terms, {why}")
             return
-        moments = self.sampler.moments(centred_terms(terms, self.survey), self.budget.values)
-        for fit in sparse_fits(moments, design, known, room, self.budget.width, snap=False).fits:
+        terms = sampler.tame(centred_terms(offer.terms, self.survey))
+        if not terms or any(earlier.issuperset(terms) for earlier in self.explored):
+            return
+        self.explored.append(frozenset(terms))
+        # Faint noise shows a law's terms in few rows; the pooled search then uses many.
+        values = self.budget.values * min(1, 0.2 + 5 * sampler.design.noise_drift)
+        moments = sampler.moments(terms, values)
+        fits = sparse_fits(moments, sampler.design, known, room, self.budget.width, snap=False).fits
+        for fit in fits:
             self.add_seed(fit.expr, fit.merit, offer.extractor)
+        if fits and fits[0].merit < self.best[0]:
+            self.best = fits[0].merit, terms
+            self.sources = dict.fromkeys(terms, offer.extractor) | self.sources
+        if (
+            offer.extractor in ("linear", "polynomial")
+            and len(self.base) < len(terms) <= BASE_TERMS
+        ):
+            self.base = terms
 
     def add_seed(self, expr: Expr, merit: float, extractor: str) -> None:
         terms = [term for _, term in expr.terms() if term != ONE]
@@ -108,24 +128,27 @@ class Libraries:
         for term in terms:
             self.sources.setdefault(term, extractor)
 
-    def pooled(self, known: Sequence[Expr], room: int, base: Sequence[Expr]) -> Iterator[Candidate]:
-        """Let the libraries' winners compete on the same rows and instruments, beside `base`."""
+    def pooled(self, known: Sequence[Expr], room: int) -> Iterator[Candidate]:
+        """Let the winners compete on the same rows and instruments, beside the best library."""
         seeds = [terms for _, terms in sorted(self.seeds, key=lambda seed: seed[0])]
-        pool = dict.fromkeys(base)
-        most = max(POOLED_TERMS, 2 * len(self.survey.names))
+        pool = dict.fromkeys([*self.base, *self.best[1]])
+        most = min(len(pool) + POOLED_TERMS, max(len(pool), self.design.freedom // 3))
         for terms in seeds:
-            if len(pool.keys() | terms) <= min(most, max(len(base), self.design.freedom // 3)):
+            if len(pool.keys() | terms) <= most:
                 pool |= dict.fromkeys(terms)
+        self.best = math.inf, self.best[1]
         if not pool:
             return
-        moments = self.sampler.moments(sorted(pool, key=_order), 4 * self.budget.values)
+        moments = self.sampler.moments(sorted(pool, key=_order), 6 * self.budget.values)
         width = 2 * self.budget.width
         selection = sparse_fits(moments, self.sampler.design, known, room, width, seeds)
         self.front = selection.front
         for fit in selection.fits:
             hardest = max((term for _, term in fit.expr.terms()), key=_order)
             source = self.sources.get(hardest, "polynomial")
-            yield Candidate(fit.expr, source, fit.library, False, fit.errors)
+            yield Candidate(
+                _unscaled(fit.expr, self.holdout.fit.params), source, fit.library, False, fit.errors
+            )
 
     def shorter_than(self, law: Candidate | None) -> list[Expr]:
         """The best formulas of each length up to the law's, or up to the best inexact one's."""
@@ -133,6 +156,14 @@ class Libraries:
             return self.front
         moments = self.sampler.moments(law.terms, self.budget.values)
         return sparse_fits(moments, self.sampler.design, (), 1, 4, snap=False).front
+
+
+def _unscaled(expr: Expr, params: Iterable[str]) -> Expr:
+    """k*E says no more than E."""
+    options = [symbol(name) ** sign for name in params for sign in (1, -1)]
+    scaled = (add(*(c * term * factor for c, term in expr.terms())) for factor in options)
+    shorter = min(scaled, key=lambda other: other.complexity, default=expr)
+    return _unscaled(shorter, params) if shorter.complexity < expr.complexity else expr
 
 
 def _order(term: Expr) -> float:

@@ -19,7 +19,8 @@ from ngcg.roles import Family, Invariant, Learned, Library, SearchContext
 STAGES = (0, 1, 2, 3, 4)
 SURELY_EXACT = 1e-9  # in drift: a long formula above this may only approximate a short one
 SHORT = 6  # terms
-_BASE_TERMS = 40
+SMALL_LIBRARY = 50  # terms: what these explain, the larger libraries need not look for
+TIGHT = 2e-3  # in drift
 
 
 class Search:
@@ -35,7 +36,6 @@ class Search:
         self.invariants: list[Invariant] = []
         self.exact: list[Candidate] = []
         self.waiting: list[Offer] = []
-        self.base: list[Expr] = []
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -151,20 +151,23 @@ class Search:
 
     def _choose_inexact(self) -> None:
         offers, self.waiting = self.waiting, []
-        known = self._exact_laws()
-        room = self.selector.most - len(known)
-        if room <= 0 or not offers:
-            self.pooled = self.pooled if room > 0 else []
+        exact = self._exact_laws()
+        room = self.selector.most - len(exact)
+        if room <= 0:
+            self.pooled = []
             return
+        small = [offer for offer in offers if len(offer.terms) <= SMALL_LIBRARY]
         with self.session.timed("sparse search"):
-            for done, offer in enumerate(offers):
-                if self.session.out_of_time():
-                    break
-                self.session.monitor("Searching libraries for inexact laws", done, len(offers))
-                self.libraries.explore(offer, known, room)
-                if offer.extractor in ("linear", "polynomial") and len(offer.terms) <= _BASE_TERMS:
-                    self.base = max(self.base, offer.terms, key=len)
-            self.pooled = [*map(self.judge.trial, self.libraries.pooled(known, room, self.base))]
+            # Of nested small libraries only the largest is needed, so that goes first.
+            for batch in (small[::-1], [offer for offer in offers if offer not in small]):
+                steady = [c.expr for c in self.pooled if c.holds or _is_tight(c)]
+                if not batch or len(steady) >= room:
+                    continue
+                for done, offer in enumerate(batch):
+                    if not self.session.out_of_time():
+                        self.session.monitor("Searching for inexact laws", done, len(batch))
+                        self.libraries.explore(offer, [*exact, *steady], room - len(steady))
+                self.pooled = [*map(self.judge.trial, self.libraries.pooled(exact, room))]
 
     def _learn(self, learners: Sequence[str]) -> None:
         for name in filter(self._wanted, learners):
@@ -191,3 +194,10 @@ class Search:
     def _is_unexplained(self) -> bool:
         held = [c for c in (*self.exact, *self.pooled) if c.holds]
         return bool(self.selector.unexplained(self.invariants, held, self.holdout.validation))
+
+
+def _is_tight(candidate: Candidate) -> bool:
+    evidence = candidate.evidence
+    return candidate.verdict.kind == "approximate" and (
+        evidence.bound < TIGHT or evidence.within_noise
+    )

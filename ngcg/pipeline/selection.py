@@ -9,6 +9,8 @@ from dataclasses import replace
 from ngcg.data import Trajectories
 from ngcg.errors import InputError
 from ngcg.fitting.exact import INDEPENDENT
+from ngcg.fitting.sparse import EARNS
+from ngcg.formula import add
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.judge import Judge
 from ngcg.roles import Invariant, Verdict
@@ -17,7 +19,7 @@ from ngcg.stats.quantities import Quantity, independence, probe
 
 NOISY_INDEPENDENT = 0.12  # fitted under noise, one law's variants differ by about this sine
 NEW_PART_DRIFT = 0.1  # a known law plus any function drifts little; its new part must too
-LEARNED_DRIFT = 3e-3  # networks fit true invariants better than this, and near-misses worse
+LEARNED_DRIFT = 1e-3  # networks fit true invariants better than this, and near-misses worse
 LEARNED_INDEPENDENT = 0.2
 REJECTED_SHOWN = 3
 TRACING_TERMS = 6
@@ -61,6 +63,7 @@ class Selector:
                 candidate, shortlist
             ):
                 shortlist.append(candidate)
+        shortlist = [self._shortened(candidate, shortlist) for candidate in shortlist]
         judged: list[Candidate] = []
         for done, candidate in enumerate(shortlist):
             self.judge.session.monitor("Judging on held-out data", done, len(shortlist))
@@ -68,6 +71,16 @@ class Selector:
             room = self.most - len(earlier)
             judged.append(self.judge.final(candidate, earlier, room, len(shortlist)))
         return judged + self._near_misses(candidates, judged)
+
+    def _shortened(self, candidate: Candidate, others: Sequence[Candidate]) -> Candidate:
+        """Two drifting laws may partly cancel in a sum, but each alone reads better."""
+        for other in others if candidate.library and not candidate.exact else ():
+            if shorter := _less(candidate, other):
+                shorter = self.judge.trial(shorter)
+                same = shorter.verdict.kind == candidate.verdict.kind
+                if same and shorter.evidence.drift < 2 * candidate.evidence.drift:
+                    candidate = shorter
+        return candidate
 
     def _near_misses(
         self, candidates: Sequence[Candidate], judged: list[Candidate]
@@ -116,10 +129,35 @@ class Selector:
 
 
 def _preference(candidate: Candidate) -> tuple[float, ...]:
-    """What holds before what drifts. Exact formulas go by length; the others came in order of merit."""
-    length = candidate.expr.complexity + len(candidate.errors)
-    if candidate.library and not candidate.exact:
-        return (1, 0)
+    """Exact formulas by length; then those within noise, which came in order of merit; then the rest."""
+    if (
+        candidate.library
+        and not candidate.exact
+        and (candidate.holds or candidate.evidence.within_noise)
+    ):
+        return (1,)
     if candidate.holds:
+        length = candidate.expr.complexity + len(candidate.errors)
         return (0, candidate.verdict.kind != "relations", length)
-    return (2, math.log(candidate.evidence.drift + 1e-300) + length / 10)
+    return (
+        2,
+        2 * math.log(candidate.evidence.drift + 1e-300) + math.log(EARNS) * len(candidate.terms),
+    )
+
+
+def _less(candidate: Candidate, other: Candidate) -> Candidate | None:
+    """The candidate without a multiple of `other` that it holds whole."""
+    weights = {term: weight for weight, term in candidate.expr.terms()}
+    ratios = [weights.pop(term, 0) / weight for weight, term in other.expr.terms()]
+    if not (weights and all(ratios) and all(abs(ratio / ratios[0] - 1) < 0.01 for ratio in ratios)):
+        return None
+    scale = next(iter(weights.values()))
+    expr = add(*(weight / scale * term for term, weight in weights.items()))
+    errors = {
+        term: error / abs(scale) for term, error in candidate.errors.items() if term in weights
+    }
+    return replace(
+        candidate,
+        expr=expr,
+        errors={t: e for t, e in errors.items() if weights[t] not in (scale, -scale)},
+    )

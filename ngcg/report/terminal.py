@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import io
 import re
+import textwrap
 from collections.abc import Iterable, Iterator
 
 from rich.console import Console, ConsoleOptions, Group, RenderableType
-from rich.padding import Padding
 from rich.text import Text
 
 from ngcg.report.text import printable
@@ -66,11 +66,23 @@ def _entries(formulas: tuple[Formula, ...], result: Result) -> Iterator[Renderab
         lines = [f"drift {_figure(formula.drift)}, at most {_figure(formula.drift_bound)}"]
         lines += [_range(name, values) for name, values in formula.coefficient_values.items()]
         for line in [*lines, *([] if shared else [formula.reason])]:
-            yield Padding(Text(printable(line), "dim"), (0, 0, 0, 6), expand=False)
+            yield _Hanging(line, " " * 6)
     if shared:
-        yield Padding(
-            Text(printable(f"Each: {formulas[0].reason}"), "dim"), (0, 0, 0, 2), expand=False
+        yield _Hanging(formulas[0].reason, "  Each: ")
+
+
+class _Hanging:
+    """Text that wraps beneath itself, after a label."""
+
+    def __init__(self, text: str, label: str) -> None:
+        self.text, self.label = printable(text), label
+
+    def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
+        lines = textwrap.wrap(
+            self.text, max(options.max_width - len(self.label), 20), break_on_hyphens=False
         )
+        for index, line in enumerate(lines):
+            yield Text.assemble((" " * len(self.label) if index else self.label, "dim"), line)
 
 
 class _Wrapped:
@@ -105,8 +117,6 @@ def _range(name: str, values: Iterable[float | None]) -> str:
 
 
 def _basis(result: Result) -> RenderableType:
-    from rich.table import Table
-
     renamed = [f"{name} is {header}" for name, header in result.symbols.items() if name != header]
     rows = {
         "Read": " ".join(result.reading),
@@ -115,20 +125,14 @@ def _basis(result: Result) -> RenderableType:
         "Judged on": result.held_out_by + ".",
         "Engine": result.engine,
     }
-    if result.method == "ngcg" and not result.laws:
+    if result.method == "ngcg" and not (result.laws or result.approximate or result.families):
         rows["Searched"] = _some(_kinds(result.searched), 40)
     if (
         result.method == "ngcg"
         and len(result.laws) + len(result.relations) < len(result.variables) - 1
     ):
         rows["Not searched"] = _omissions(result)
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="dim", no_wrap=True)
-    table.add_column(overflow="fold")
-    for label, text in rows.items():
-        if text:
-            table.add_row(Text(label), Text(printable(text)))
-    return table
+    return Group(*(_Hanging(text, f"{label:14}") for label, text in rows.items() if text))
 
 
 def _noise(result: Result) -> str:

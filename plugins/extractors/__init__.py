@@ -18,7 +18,7 @@ _EXTRACTORS = (
     ("ratios", "ratios:Ratios", "standard", "One polynomial over another."),
     ("inner_constants", "inner_constants:InnerConstants", "standard", "Terms with fitted rates, shifts, powers and centres."),
     ("regression", "regression:Regression", "standard", "Symbolic regression, guided by the learner."),
-    ("families", "families:Families", "quick", "One form with coefficients for each trajectory."),
+    ("families", "families:Families", "standard", "One form with coefficients for each trajectory."),
     ("poly_lasso", "paper:PolynomialEigenvector", None, "The paper's least eigenvector of monomials."),
     ("lv_lasso", "paper:LogEigenvector", None, "The paper's least eigenvector of the log basis."),
     ("network_regression", "paper:NetworkRegression", None, "The paper's regression on the network."),

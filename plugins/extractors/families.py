@@ -1,5 +1,104 @@
-class Families:
-    stage = 2
+"""Forms that each trajectory conserves with coefficients of its own, for unrecorded parameters."""
 
-    def extract(self, context):
-        return ()
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ngcg.fitting import Design, denoised, exact_fits
+from ngcg.formula import Expr, call
+from ngcg.roles import Family, SearchContext
+from ngcg_plugins.extractors.distances import radii
+from ngcg_plugins.extractors.terms import Roles, monomials, powers
+from ngcg_plugins.extractors.trigonometric import ANGLE_SPREAD, waves
+
+VOTERS = 6  # trajectories
+MAJORITY = 0.6
+ROWS, POINTS = 300, 60
+MOST_LIBRARY = 60
+MOST_TERMS = 7
+NOISY_LIBRARY, NOISY_TERMS = 18, 4  # under noise every subset is tried
+TERM_PRICE = 0.35  # in the logarithm of the drift
+
+
+class Families:
+    stage = 4
+
+    def extract(self, context: SearchContext) -> Iterator[Family]:
+        data = context.train
+        if data.count < 2:
+            return
+        chosen = np.linspace(0, data.count - 1, min(VOTERS, data.count)).astype(int)
+        data = denoised(data.take(chosen), context.survey)
+        designs = [
+            Design(data.take([i]), context.survey, ROWS, points=POINTS) for i in range(data.count)
+        ]
+        libraries = [terms for terms in _libraries(Roles(context)) if len(terms) <= MOST_LIBRARY]
+        forms = [form for terms in libraries for form in _exact_forms(terms, designs, context)]
+        if not forms and libraries:
+            forms = _nearest_forms(libraries, designs)
+        yield from map(Family, sorted(dict.fromkeys(forms), key=len))
+
+
+def _libraries(roles: Roles) -> list[list[Expr]]:
+    moving, quadratic = roles.moving, roles.quadratic
+    logs = [call("log", column) for column in roles.one_signed]
+    angles = roles.spread_within(roles.coordinates, *ANGLE_SPREAD)
+    if len(moving) > MOST_LIBRARY // 2:
+        return []
+    return [
+        [*moving, *logs],
+        [*quadratic],
+        [*waves(angles), *quadratic],
+        [*powers(radii(roles), -0.5), *quadratic],
+        [*quadratic, *powers(moving, 3, 4)],
+        [*quadratic, *monomials(roles.coordinates[:4], 4, 3)],
+    ]
+
+
+def _exact_forms(
+    terms: Sequence[Expr], designs: Sequence[Design], context: SearchContext
+) -> list[tuple[Expr, ...]]:
+    """The sets of terms that most trajectories, each alone, find exactly dependent."""
+    votes: Counter[tuple[Expr, ...]] = Counter()
+    for design in designs:
+        if design.freedom > 3 * len(terms):
+            # Far below the tolerance where the data allows, since a few terms can trace one orbit.
+            limit = design.exact_limit(context.tolerance / 10)
+            for fit in exact_fits(design, terms, context.known, limit, len(design.data.names) - 1):
+                used = {term for _, term in fit.expr.terms()}
+                votes[tuple(term for term in terms if term in used)] += 1
+    agreed = [form for form, count in votes.items() if count >= MAJORITY * len(designs)]
+    return [form for form in agreed if 1 < len(form) <= MOST_TERMS]
+
+
+def _nearest_forms(
+    libraries: Sequence[Sequence[Expr]], designs: Sequence[Design]
+) -> list[tuple[Expr, ...]]:
+    terms = list(dict.fromkeys(term for library in libraries[:3] for term in library))[
+        :NOISY_LIBRARY
+    ]
+    systems = [design.system(terms) for design in designs]
+    systems = [system for system in systems if len(system.terms) == len(terms)]
+    if not systems:
+        return []
+    scatter = np.array([s.values.T @ s.values for s in systems])
+    steepness = np.array([s.flat_slopes.T @ s.flat_slopes for s in systems]) + 1e-10 * np.eye(
+        len(terms)
+    )
+    best: list[tuple[float, tuple[Expr, ...]]] = []
+    for size in range(2, min(NOISY_TERMS, len(terms)) + 1):
+        subsets = np.array(list(combinations(range(len(terms)), size)))
+        block = slice(None), subsets[:, :, None], subsets[:, None, :]
+        whiten = np.linalg.inv(np.linalg.cholesky(steepness[block]))
+        squares = np.linalg.eigvalsh(whiten @ scatter[block] @ whiten.swapaxes(-1, -2))[..., 0]
+        prices = np.array(
+            [TERM_PRICE * (1 if term.args[1:] or not term.args else 1.3) for term in terms]
+        )
+        merits = np.log(np.maximum(squares, 1e-16)).mean(0) / 2 + prices[subsets].sum(1)
+        best.append((merits.min(), tuple(terms[index] for index in subsets[merits.argmin()])))
+    return [min(best, key=lambda pair: pair[0])[1]] if best and math.isfinite(best[0][0]) else []

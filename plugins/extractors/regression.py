@@ -1,5 +1,155 @@
-class Regression:
-    stage = 2
+"""Symbolic regression for a quantity that the learner confirms and no library explains.
 
-    def extract(self, context):
-        return ()
+A network learns some unknown function of the law, which is hard to regress on. So the law is first
+sought as a sum of free-form parts, each in a few variables. A sum leaves no such freedom, and each
+part is a small regression. The network's own output is the target only when no sum fits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ngcg.data import Array
+from ngcg.errors import InputError
+from ngcg.fitting import Design, Model, Projection
+from ngcg.formula import ONE, Expr, evaluate_all
+from ngcg.roles import Library, SearchContext
+from ngcg_plugins.extractors.inner_constants import (
+    WORTH_OFFERING,
+    base_terms,
+    libraries_of,
+    small_design,
+)
+from ngcg_plugins.extractors.terms import Roles, monomials
+
+DEGREES = {1: 14, 2: 10, 3: 6}  # of the free-form part, by its number of variables
+SEPARATES = 5e-3  # in drift
+MOST_VARIABLES = 8
+MOST_REGRESSIONS = 3
+LONGEST = 45  # in complexity
+TRIED = 8  # formulas from each front
+
+
+@dataclass(frozen=True)
+class _Part:
+    variables: Sequence[Expr]
+    terms: Sequence[Expr]
+
+
+class Regression:
+    stage = 3
+
+    def extract(self, context: SearchContext) -> Iterator[Library]:
+        roles, design = Roles(context), small_design(context)
+        if len(roles.moving) > MOST_VARIABLES or not context.invariants:
+            return
+        limit = design.exact_limit(context.tolerance)
+        projection = Projection(design, base_terms(roles), context.known)
+        try:
+            model = projection.refined(_by_parts(roles, design, projection.base))
+            if model.drift > limit and context.seconds_left > 0:
+                target = context.invariants[0].values(design.columns)
+                whole = _best(_regress(roles.moving, target, design, context), projection)
+                model = min(model, whole, key=lambda each: each.drift)
+        except (
+            InputError
+        ) as error:  # no engine on this platform; a named one was checked at the start
+            context.warn(f"Symbolic regression was left out. {error}")
+            return
+        if model.terms and model.drift < WORTH_OFFERING:
+            yield from libraries_of(model, projection, roles, "terms from symbolic regression")
+
+
+def _by_parts(roles: Roles, design: Design, base: Sequence[Expr]) -> Model:
+    context = roles.context
+    sums = [(_fit(parts, design, base, context), parts) for parts in _partitions(roles, design)]
+    least = min((drift for (drift, _), _ in sums), default=math.inf)
+    model = Model()
+    if least > SEPARATES:
+        return model
+    (drift, targets), parts = next(pair for pair in sums if pair[0][0] < 10 * least)
+    curved = [
+        i for i, part in enumerate(parts) if _misfit(part, targets[i], design, base) > 3 * drift
+    ]
+    for index in curved[:MOST_REGRESSIONS]:
+        front = _regress(parts[index].variables, targets[index], design, context)
+        others = [term for i in curved if i != index for term in parts[i].terms]
+        model = model.joined(_best(front, Projection(design, [*base, *others], context.known)))
+    return model
+
+
+def _partitions(roles: Roles, design: Design) -> Iterator[list[_Part]]:
+    """Each variable alone, then with one group of two or three."""
+    moving = roles.moving
+    groups = [g for size in (2, 3) for g in combinations(moving, size) if size < len(moving)]
+    likely = [group for group in groups if set(group) <= set(roles.coordinates)]
+    for group in [(), *(groups if len(moving) <= 4 else likely[:20])]:
+        sets = [*([group] if group else []), *((v,) for v in moving if v not in group)]
+        parts = [_part(variables, design) for variables in sets]
+        if 3 * sum(len(part.terms) for part in parts) < design.freedom:
+            yield parts
+
+
+def _part(variables: Sequence[Expr], design: Design) -> _Part:
+    ranges = [(design.columns[v.value].min(), design.columns[v.value].max()) for v in variables]
+    unit = [
+        (v - (low + high) / 2) * (2 / (high - low))
+        for v, (low, high) in zip(variables, ranges, strict=True)
+    ]
+    return _Part(variables, monomials(unit, DEGREES[len(variables)]))
+
+
+def _fit(
+    parts: Sequence[_Part], design: Design, base: Sequence[Expr], context: SearchContext
+) -> tuple[float, list[Array]]:
+    """The drift of the best sum, and each part's values in it."""
+    spans = [{variable.value for variable in part.variables} for part in parts]
+    across = [term for term in base if not any(term.symbols <= span for span in spans)]
+    terms = tuple(term for part in parts for term in part.terms)
+    projection = Projection(design, across, context.known)
+    if (solution := projection.solve(*projection.columns(Model(terms)))) is None:
+        return math.inf, []
+    pieces = evaluate_all(terms, design.columns) * solution.coefficients
+    ends = np.cumsum([len(part.terms) for part in parts])[:-1]
+    return solution.drift, [piece.sum(1) for piece in np.split(pieces, ends, 1)]
+
+
+def _misfit(part: _Part, target: Array, design: Design, base: Sequence[Expr]) -> float:
+    """What the ordinary terms leave of a part. The sum has a unit gradient, so this is a drift."""
+    names = {variable.value for variable in part.variables}
+    known = evaluate_all([ONE, *(term for term in base if term.symbols <= names)], design.columns)
+    known /= np.linalg.norm(known, axis=0)
+    return float((target - known @ np.linalg.lstsq(known, target)[0]).std())
+
+
+def _regress(
+    variables: Sequence[Expr], target: Array, design: Design, context: SearchContext
+) -> list[Expr]:
+    from ngcg_plugins.regression import regress
+
+    names = [*(variable.value for variable in variables), *design.data.params]
+    inputs = np.stack([design.columns[name] for name in names], 1)
+    budget = 6.0 if context.effort == "thorough" else 2.0 if len(names) > 1 else 1.0
+    return regress(inputs, target, names, context, budget) if context.seconds_left > 0 else []
+
+
+def _best(front: Sequence[Expr], projection: Projection) -> Model:
+    """The front's best formula once its constants are refitted on the drift."""
+    short = [expr for expr in front if expr.complexity <= LONGEST]
+    picks = sorted(
+        {int(index) for index in np.linspace(0, len(short) - 1, 2 * TRIED)} if short else ()
+    )
+    models = [Model.freed([term for _, term in short[i].terms() if term.symbols]) for i in picks]
+    refined = [projection.refined(model) for model in models]
+    return min(
+        refined,
+        key=lambda model: (
+            math.log(model.drift + 1e-10) + 0.15 * sum(t.complexity for t in model.terms)
+        ),
+        default=Model(),
+    )
