@@ -19,6 +19,7 @@ from ngcg.bench import scores
 from ngcg.data import Array, Columns, Trajectories
 from ngcg.errors import NotApplicable
 from ngcg.formula import Expr, evaluate, gradient, symbol
+from ngcg.pipeline.search import STAGES
 from ngcg.registry import Registry
 from ngcg.stats import measure, survey_of
 from ngcg.systems import Fields, SimulateContext
@@ -30,7 +31,8 @@ _COUNT, _STEPS = 8, 60
 _NUDGE, _SLOPE_ERROR = 1e-2, 0.02  # finite differences that a float32 network can pass
 _ENERGY = 4 * symbol("q") ** 2 + symbol("p") ** 2
 _REGISTER = (
-    "import importlib, sys; from ngcg.registry import Registry;"
+    "import importlib, sys; from ngcg.pipeline.search import STAGES
+from ngcg.registry import Registry;"
     "Registry().register(importlib.import_module(sys.argv[1]), '');"
     "print('', *sys.modules)"
 )
@@ -131,7 +133,7 @@ class _Energy:
 
 
 def _extractor(extractor: Any) -> Any:
-    _require(getattr(extractor, "stage", 1) in range(4), "its stage must be 0, 1, 2 or 3")
+    _require(getattr(extractor, "stage", 1) in STAGES, f"its stage must be one of {STAGES}")
     context = replace(example_context(), invariants=(_Energy(),))
     offers = _untouched(lambda given: list(extractor.extract(given)), context)
     kinds = roles.Library | roles.Family
