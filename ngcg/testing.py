@@ -31,8 +31,7 @@ _COUNT, _STEPS = 8, 60
 _NUDGE, _SLOPE_ERROR = 1e-2, 0.02  # finite differences that a float32 network can pass
 _ENERGY = 4 * symbol("q") ** 2 + symbol("p") ** 2
 _REGISTER = (
-    "import importlib, sys; from ngcg.pipeline.search import STAGES
-from ngcg.registry import Registry;"
+    "import importlib, sys; from ngcg.registry import Registry;"
     "Registry().register(importlib.import_module(sys.argv[1]), '');"
     "print('', *sys.modules)"
 )
