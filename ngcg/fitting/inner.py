@@ -16,6 +16,7 @@ from ngcg.data import Array
 from ngcg.fitting.dependencies import dependencies
 from ngcg.fitting.design import Design, perpendicular
 from ngcg.formula import Expr, evaluate_all, symbol
+from ngcg.stats.observation import STEEPEST
 
 STEPS = 30
 _RIDGE = 1e-13
@@ -131,10 +132,15 @@ class Projection:
         drift = 1 / math.sqrt(max(spectrum[-1], 1e-300))
         first, second = vectors[:count, -1] * drift, vectors[count:, -1] * drift
         own = inverse @ second
+        slope = self.gains @ first + gains @ second
+        # A pole beside one point would lend its gradient to all, so the typical one counts.
+        squares = (slope.reshape(len(self.basis), -1) ** 2).sum(1)
+        typical = STEEPEST**2 * len(squares) * math.exp(np.log(squares + 1e-300).mean())
+        penalty = max(1 / math.sqrt(typical), 1.0)
         return Solution(
-            drift,
-            self.q @ first + q[: len(values)] @ second,
-            self.gains @ first + gains @ second,
+            drift * penalty,
+            (self.q @ first + q[: len(values)] @ second) * penalty,
+            slope,
             np.abs(np.concatenate([self.inverse @ (first - along @ own), own])),
             own / sizes,
         )

@@ -14,7 +14,7 @@ from ngcg.formula import add
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.judge import Judge
 from ngcg.roles import Invariant, Verdict
-from ngcg.stats import Evidence
+from ngcg.stats import Evidence, excerpt
 from ngcg.stats.quantities import Quantity, independence, probe
 
 NOISY_INDEPENDENT = 0.12  # fitted under noise, one law's variants differ by about this sine
@@ -112,7 +112,7 @@ class Selector:
     ) -> list[tuple[Invariant, Evidence]]:
         """The learned quantities that hold on `data` and that the listed formulas do not span."""
         span: list[Quantity] = [c.expr for c in listed if self.is_live(c)]
-        confirmed = []
+        confirmed, data = [], excerpt(data, self.survey)
         for invariant in invariants if not self.judge.holdout.by_stretches else ():
             sine = independence(invariant, span, self.points, self.survey)
             if len(span) >= self.most or sine < LEARNED_INDEPENDENT:

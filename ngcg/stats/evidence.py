@@ -69,6 +69,12 @@ def measure(quantity: Quantity, data: Trajectories, survey: Survey, tries: int =
     return summarise(observe(quantity, data, survey), tries)
 
 
+def excerpt(data: Trajectories, survey: Survey) -> Trajectories:
+    """Few enough rows to evaluate a network on. Noisy ones stay close, so that noise shows as such."""
+    count, rows = (24, 300) if survey.noisy else (60, 50)
+    return data.take(range(min(data.count, count)), rows)
+
+
 def summarise(seen: Observation, tries: int = 1) -> Evidence:
     counts = Evidence(trajectories=len(seen.rows), rows=int(np.median(seen.rows)))
     if not np.isfinite([seen.mean, seen.variance, seen.steepness]).all():

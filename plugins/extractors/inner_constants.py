@@ -3,37 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ngcg.data import Array
 from ngcg.fitting import Design, Model, Projection, denoised, simplified
 from ngcg.formula import Expr, call
 from ngcg.roles import Library, SearchContext
-from ngcg.stats import measure
-from ngcg_plugins.extractors.shapes import shapes
+from ngcg.stats import excerpt, measure
+from ngcg_plugins.extractors.shapes import Shape, shapes
 from ngcg_plugins.extractors.terms import Roles, monomials, powers, products
 from ngcg_plugins.extractors.trigonometric import ANGLE_SPREAD, waves
 
 ROWS, POINTS = 600, 80
 MOST_BASE = 90
+MOST_CONSTANTS = 6
 GAIN = 2.5  # a further term must divide the drift by this, or the search has lost the scent
 WORTH_OFFERING = 0.03  # in drift
-SURE_HINT = 1e-3  # the learner's drift on a true invariant
+SURE_HINT, NOISY_HINT = 2e-3, 0.02  # the learner's drift on a true invariant
+EXACT = 1e-10  # in drift: no approximation of few terms gets here, so the search may stop
+PRICE = 0.6  # in the logarithm of the drift, for each fitted number
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Columns screened, shapes refined for each parent, parents kept, and terms added."""
+    """Columns screened, shapes refined for each parent, parents kept, and shapes added.
+
+    templates: how many kinds of term are tried in sums of their own. scent: the factor by which a
+    first term must cut the drift for more to be added to it.
+    """
 
     columns: int
     refined: int
     parents: int
     depth: int
+    templates: int
+    scent: float
 
 
-GLANCE, SEARCH, THOROUGH = Plan(1500, 3, 1, 3), Plan(5000, 7, 2, 4), Plan(20000, 16, 4, 5)
+GLANCE = Plan(columns=1500, refined=2, parents=1, depth=3, templates=3, scent=4)
+SEARCH = Plan(columns=5000, refined=6, parents=2, depth=4, templates=12, scent=1.2)
+THOROUGH = Plan(columns=20000, refined=16, parents=4, depth=5, templates=30, scent=1)
 
 
 class InnerConstants:
@@ -41,29 +53,30 @@ class InnerConstants:
 
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles, design = Roles(context), small_design(context)
-        limit = design.exact_limit(context.tolerance)
-        drifts = [measure(i, context.validation, context.survey).drift for i in context.invariants]
-        sure = min(drifts, default=1) < SURE_HINT
-        plan = THOROUGH if context.effort == "thorough" else SEARCH if sure else GLANCE
-        if drifts and not sure:
-            plan = replace(plan, columns=max(plan.columns, SEARCH.columns))
-        base = base_terms(roles)
-        richer = [
-            *base,
-            *(
-                powers(roles.moving, 3, 4)
-                if len(roles.moving) > 2
-                else monomials(roles.moving, 4, 3)
-            ),
-        ]
-        bases = [base] if plan.refined == GLANCE.refined else [base, richer]
-        for terms in (terms for terms in bases if len(terms) <= min(MOST_BASE, design.freedom / 5)):
+        plan, base = _plan(context), base_terms(roles)
+        few = len(roles.moving) <= 2
+        richer = [*base, *(monomials(roles.moving, 4, 3) if few else powers(roles.moving, 3, 4))]
+        for terms in [base, richer] if plan.templates > GLANCE.templates else [base]:
+            if len(terms) > min(MOST_BASE, design.freedom / 5):
+                return
             projection = Projection(design, terms, context.known)
-            model = _Pursuit(projection, roles, plan, limit).best()
+            model = _Pursuit(projection, roles, plan).run()
             if model.terms and model.drift < WORTH_OFFERING:
                 yield from libraries_of(model, projection, roles, "terms with fitted constants")
-            if model.drift < limit:
+            if model.drift < max(design.exact_limit(context.tolerance) / 100, design.noise_drift):
                 return
+
+
+def _plan(context: SearchContext) -> Plan:
+    """Search as hard as the learner's best quantity warrants."""
+    if context.effort == "thorough":
+        return THOROUGH
+    data = excerpt(context.validation, context.survey)
+    for invariant in context.invariants[:1]:
+        evidence = measure(invariant, data, context.survey)
+        sure = evidence.drift < (NOISY_HINT if evidence.noise_removed else SURE_HINT)
+        return SEARCH if sure else replace(GLANCE, columns=SEARCH.columns)
+    return GLANCE
 
 
 def small_design(context: SearchContext) -> Design:
@@ -96,44 +109,93 @@ def libraries_of(
         yield Library(f"{name} × columns", [*terms, *monomials(roles.moving, 3), *mixed])
 
 
+@dataclass(frozen=True, eq=False)
+class _Start:
+    shape: Shape
+    model: Model
+    columns: tuple[Array, Array]
+
+
 class _Pursuit:
-    def __init__(self, projection: Projection, roles: Roles, plan: Plan, limit: float) -> None:
-        self.projection, self.context, self.plan, self.limit = (
-            projection,
-            roles.context,
-            plan,
-            limit,
+    """Sums of one kind of term come first: two exponentials, or two centres of attraction.
+
+    Greedy choice among all kinds would miss them, as a pliant shape outdoes half of the truth.
+    """
+
+    def __init__(self, projection: Projection, roles: Roles, plan: Plan) -> None:
+        self.projection, self.context, self.plan = projection, roles.context, plan
+        self.best = projection.refined(Model())
+        self.starts: list[_Start] = []
+        spent: Counter[str] = Counter()
+        for shape in shapes(roles, projection.design.columns):
+            if spent[shape.kind] < plan.columns and not self.is_over:
+                spent[shape.kind] += sum(len(model.terms) for model in shape.starts)
+                self.starts += [_Start(shape, m, projection.columns(m)) for m in shape.starts]
+
+    @property
+    def is_over(self) -> bool:
+        return self.best.drift < EXACT or self.context.seconds_left <= 0
+
+    def run(self) -> Model:
+        root, plan = self.best, self.plan
+        ranked = self._ranked(root, self.starts)
+        leaders = {
+            start.shape.template: start for start in reversed(ranked) if start.shape.kind == "plain"
+        }
+        chosen = sorted(leaders.values(), key=ranked.index)[: plan.templates]
+        firsts = {
+            start: self._child(root, start)
+            for start in dict.fromkeys([*chosen, *self._shortlist(ranked)])
+        }
+        chosen.sort(
+            key=lambda start: math.log(firsts[start].drift) + 3 * len(start.model.constants)
         )
-        self.starts: list[tuple[str, int, Model, tuple[Array, Array]]] = []
-        spent: dict[str, int] = defaultdict(int)
-        for index, shape in enumerate(shapes(roles, projection.design.columns)):
-            if spent[shape.kind] < plan.columns and self.context.seconds_left > 0:
-                spent[shape.kind] += sum(len(start.terms) for start in shape.starts)
-                self.starts += [(shape.kind, index, s, projection.columns(s)) for s in shape.starts]
+        for done, start in enumerate(chosen):
+            self.context.progress(done, len(chosen) + 1)
+            alike = [
+                s
+                for s in self.starts
+                if (s.shape.kind, s.shape.template) == ("plain", start.shape.template)
+            ]
+            self._deepen(root, [firsts[start]], partial(self._varied, alike), 1)
+        parents = _distinct(sorted(firsts.values(), key=_merit))[: plan.parents]
+        self._deepen(
+            root,
+            parents,
+            lambda parent: self._shortlist(self._ranked(parent, self.starts)),
+            plan.parents,
+        )
+        return self.best
 
-    def best(self) -> Model:
-        best = self.projection.refined(Model())
-        parents = [best]
-        for depth in range(self.plan.depth):
-            children = []
-            for parent in parents:
-                for start in self._promising(parent):
-                    self.context.progress(depth, self.plan.depth)
-                    if self.context.seconds_left <= 0:
-                        return best
-                    children.append(self.projection.refined(parent.joined(start)))
-                    if children[-1].drift < min(self.limit, 1e-9):
-                        return children[-1]
+    def _deepen(
+        self,
+        root: Model,
+        parents: list[Model],
+        propose: Callable[[Model], list[_Start]],
+        width: int,
+    ) -> None:
+        if not parents or parents[0].drift > root.drift / self.plan.scent:
+            return
+        for _ in range(1, self.plan.depth):
+            children = [
+                self._child(p, start) for p in parents if not self.is_over for start in propose(p)
+            ]
             children.sort(key=_merit)
-            if not children or children[0].drift > best.drift / (GAIN if depth else 1.3):
-                break
-            best, parents = children[0], _distinct(children)[: self.plan.parents]
-            if best.drift < self.limit and self.limit > self.context.tolerance:
-                break
-        return best
+            if self.is_over or not children or children[0].drift > parents[0].drift / GAIN:
+                return
+            parents = _distinct(children)[:width]
 
-    def _promising(self, parent: Model) -> list[Model]:
-        """The best start of the best shapes of each kind, given the parent's terms."""
+    def _child(self, parent: Model, start: _Start) -> Model:
+        if self.is_over:
+            return parent
+        child = self.projection.refined(parent.joined(start.model))
+        self.best = min(self.best, child, key=_merit)
+        return child
+
+    def _ranked(
+        self, parent: Model, starts: Sequence[_Start], one_each: bool = True
+    ) -> list[_Start]:
+        """The starts by their drift beside the parent's terms; with `one_each`, each shape's best."""
         # Nudged copies let the parent's constants move a little, as they will when refitted.
         nudged = [
             replace(parent, constants={**parent.constants, name: value * 1.001})
@@ -141,22 +203,36 @@ class _Pursuit:
         ]
         terms = dict.fromkeys(term for model in (parent, *nudged) for term in model.filled())
         projection = self.projection.with_terms(list(terms))
-        scored: dict[str, dict[int, tuple[float, Model]]] = defaultdict(dict)
-        for kind, index, start, columns in self.starts:
-            drift = projection.drift(*columns)
-            if drift < scored[kind].get(index, (math.inf,))[0]:
-                scored[kind][index] = drift, start
+        ranked = sorted(starts, key=lambda start: projection.drift(*start.columns))
+        firsts = set({id(start.shape): start for start in reversed(ranked)}.values())
+        return [start for start in ranked if start in firsts or not one_each]
+
+    def _varied(self, starts: Sequence[_Start], parent: Model) -> list[_Start]:
+        """The best starts and some far from them: the screening sees only the nearest minimum."""
+        if len(parent.constants) + len(starts[0].model.constants) > MOST_CONSTANTS:
+            return []
+        ranked = self._ranked(parent, starts, one_each=False)
+        tries = self.plan.refined if len(parent.constants) < 3 else 2
         return [
-            start
-            for kind, best in scored.items()
-            for _, start in sorted(best.values(), key=lambda pair: pair[0])[
-                : self.plan.refined if kind == "plain" else 1 + self.plan.refined // 3
-            ]
+            ranked[i] for i in dict.fromkeys((0, 1, 3, 5, 8, 12, 17, 23)[:tries]) if i < len(ranked)
         ]
+
+    def _shortlist(self, ranked: Sequence[_Start]) -> list[_Start]:
+        taken: Counter[str] = Counter()
+        shortlist = []
+        for start in ranked:
+            kind = start.shape.kind
+            taken[kind] += 1
+            if taken[kind] <= (
+                self.plan.refined if kind == "plain" else 1 + self.plan.refined // 4
+            ):
+                shortlist.append(start)
+        return shortlist
 
 
 def _merit(model: Model) -> float:
-    return math.log(model.drift) + 0.3 * (len(model.terms) + len(model.constants))
+    size = len(model.constants) + min(len(model.terms), 2 * len(model.constants))
+    return math.log(model.drift) + PRICE * size if model.drift > EXACT else -math.inf
 
 
 def _distinct(models: Sequence[Model]) -> list[Model]:

@@ -5,8 +5,10 @@ A shape comes with a grid of starting values that spans the data's own scales.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -32,6 +34,12 @@ class Shape:
 
     kind: str
     starts: Sequence[Model]
+
+    @cached_property
+    def template(self) -> str:
+        """The first term with the columns' names taken out."""
+        term = self.starts[0].terms[0]
+        return re.sub(r"(?<![#\w])[^\W\d]\w*(?![\w(])", "u", str(term))
 
 
 def shapes(roles: Roles, columns: Columns) -> Iterator[Shape]:
