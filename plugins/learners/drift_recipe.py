@@ -11,7 +11,7 @@ from torch import Tensor
 from ngcg.data import Array, Columns
 from ngcg.formula import Expr, evaluate, gradient
 from ngcg.roles import Learned, SearchContext
-from ngcg_plugins.learners.features import Features, smooth_units
+from ngcg_plugins.learners.features import Features, untrained
 from ngcg_plugins.learners.frozen import Encoding, Network
 from ngcg_plugins.learners.sample import Sample
 from ngcg_plugins.learners.sharpening import sharpen
@@ -65,8 +65,8 @@ def learn(context: SearchContext, restarts: int, steps: int, full_batch: bool) -
     loss = _DriftLoss(stack, encoding, fit, rng, fit.shape[:2] if full_batch else _BATCH)
     train(stack, loss, steps or budget.steps, one_cycle(_PEAK_RATE), context)
 
-    smooth = smooth_units(encoding.width, budget.smooth_units, rng)
-    search = sharpen(Features(encoding, [stack.frozen(), smooth]), fit, held, rng)
+    stacks = [stack.frozen(), *untrained(encoding.width, budget.smooth_units, rng)]
+    search = sharpen(Features(encoding, stacks), fit, held, rng)
     found: list[tuple[Network, float]] = []
     while len(found) < most and context.seconds_left > 0 and (one := next(search, None)):
         found.append(one)

@@ -12,7 +12,6 @@ from ngcg_plugins.learners.frozen import Encoding, Layer, Network, activations, 
 
 # Gentle units span low polynomials almost exactly, and steeper ones add detail.
 _GAINS = (0.15, 1.2)
-_LINEAR_GAIN = 0.02  # with many inputs, the other units are too few to cancel their own curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +50,18 @@ class Features:
         return Network(self.encoding, stacks)
 
 
-def smooth_units(inputs: int, count: int, rng: np.random.Generator) -> list[Layer]:
-    """An untrained layer, to fill in what training leaves rough: `count` units and one an input."""
+def untrained(inputs: int, count: int, rng: np.random.Generator) -> list[list[Layer]]:
+    """Two stacks that fill in what training leaves rough: `count` smooth units, and the inputs."""
     directions = rng.normal(size=(1, inputs, count))
     directions *= np.geomspace(*_GAINS, count) / np.linalg.norm(directions, axis=1, keepdims=True)
-    biases = rng.uniform(-1.5, 1.5, (1, 1, count))
-    directions = np.concatenate([directions, _LINEAR_GAIN * np.eye(inputs)[None]], 2)
-    biases = np.concatenate([biases, np.zeros((1, 1, inputs))], 2)
-    return [(directions, biases), (np.zeros((1, count + inputs, 1)), np.zeros((1, 1, 1)))]
+    biases, zero = rng.uniform(-1.5, 1.5, (1, 1, count)), np.zeros((1, 1, 1))
+    smooth = [(directions, biases), (np.zeros((1, count, 1)), zero)]
+    return [smooth, [(np.zeros((1, inputs, 1)), zero)]]
 
 
 def _along(layers: Sequence[Layer], inputs: Array, moves: Array) -> Array:
-    for (weights, _), units in zip(layers[:-1], activations(layers, inputs), strict=True):
+    moves = moves[None]
+    for (weights, _), units in zip(layers[:-1], activations(layers, inputs)[1:], strict=True):
         moves = (moves @ weights) * (1 - units * units)
     return moves
 

@@ -110,11 +110,11 @@ class Network:
 
 
 def activations(layers: Sequence[Layer], inputs: Array) -> list[Array]:
-    """(row, input) -> (restart, row, unit) for each hidden layer."""
-    hidden = [inputs]
+    """(row, input) -> (restart, row, unit) for the inputs themselves, then each hidden layer."""
+    hidden = [inputs[None]]
     for weights, biases in layers[:-1]:
         hidden.append(np.tanh(hidden[-1] @ weights + biases))
-    return hidden[1:]
+    return hidden
 
 
 def chunks(rows: Array) -> list[Array]:
@@ -127,8 +127,8 @@ def _output(layers: Sequence[Layer], inputs: Array) -> Array:
 
 
 def _slopes(layers: Sequence[Layer], inputs: Array) -> Array:
-    slopes = layers[-1][0].mT
-    for (weights, _), units in zip(layers[-2::-1], activations(layers, inputs)[::-1], strict=True):
+    slopes = layers[-1][0].mT.repeat(len(inputs), 1)
+    for (weights, _), units in zip(layers[-2::-1], activations(layers, inputs)[:0:-1], strict=True):
         slopes = (slopes * (1 - units * units)) @ weights.mT
     return slopes.sum(0)
 

@@ -24,6 +24,7 @@ LEAST_NOVELTY = 0.05  # share of its gradient, and of its spread, that the known
 
 _RIDGES = np.logspace(-2, -14, 7)  # of the largest scatter, down to double precision
 _NOISE_REMOVED = 0.8  # removing all would let the fit chase the sampling error of the estimate
+_GRAM_ROWS = 3000  # G only sets the scale, so it needs fewer rows than S
 _RIVALS = 6  # eigenvectors tried at each ridge
 _ITERATIONS = 12
 _LABEL_DEGREE = 12  # or as high as leaves three trajectories for each term
@@ -38,8 +39,10 @@ def sharpen(
     scatter = np.abs(scatter)  # a negative variance is sampling error of that size
     means = np.vstack([train.by_trajectory(values), validation.by_trajectory(held)])
     whole = features.slopes(validation.columns, validation.moves(rng, free=False))
+    few = slice(None, None, 1 + len(values) // _GRAM_ROWS)
+    few_columns = {name: column[few] for name, column in train.columns.items()}
     while scatter.any():
-        slopes = features.slopes(train.columns, train.moves(rng))[:: train.shape[2]]
+        slopes = features.slopes(few_columns, train.moves(rng)[few])
         gram = axes.T @ (slopes.T @ slopes) @ axes
         ridges = _RIDGES * scatter.max()
         rivals = [_leading(gram, scatter + ridge, rng) for ridge in ridges]

@@ -14,7 +14,7 @@ from ngcg.data import Trajectories
 from ngcg.registry import installed
 from ngcg.stats import survey_of
 from ngcg_plugins.learners import paper_recipe
-from ngcg_plugins.learners.features import Features, smooth_units
+from ngcg_plugins.learners.features import Features, untrained
 from ngcg_plugins.learners.frozen import Encoding, Network
 from ngcg_plugins.learners.sample import Sample, draw
 from ngcg_plugins.learners.training import Stack, array
@@ -163,7 +163,7 @@ def test_every_gradient_agrees_with_differences(seed):
     data = Trajectories.stack("abc", states, params={"k": rng.random(4)})
     encoding, columns = Encoding.whitened(data, survey_of(data)), data.columns()
     stack = Stack([encoding.width, 5, 4, 1], 3, rng, "cpu")
-    features = Features(encoding, [stack.frozen(), smooth_units(encoding.width, 6, rng)])
+    features = Features(encoding, [stack.frozen(), *untrained(encoding.width, 6, rng)])
     weights, moves = rng.normal(size=18 + encoding.width), rng.normal(size=(40, 3)) * [1, 0, 0.01]
     network = features.combined(weights)
 
