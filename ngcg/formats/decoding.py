@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import codecs
 import io
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ngcg.errors import InputError
 from ngcg.formats.table import Remarks
@@ -36,6 +38,25 @@ class Source:
         if isinstance(self.content, bytes):
             return io.BytesIO(self.content)
         return self.content.open("rb")
+
+    def for_arrow(self, encoding: str = "utf-8") -> Any:
+        """A stream, in UTF-8 if it is text, that holds no Python object.
+
+        Arrow's threads may release a stream late, and one that calls into Python while the
+        interpreter exits aborts the process.
+        """
+        import pyarrow as pa
+
+        if isinstance(self.content, Path) and encoding == "utf-8":
+            return pa.OSFile(os.fsencode(self.content))
+        copy = pa.BufferOutputStream()
+        with self.open() as stream:
+            pieces: Iterable[bytes] = iter(lambda: stream.read(1 << 20), b"")
+            if encoding != "utf-8":
+                pieces = map(str.encode, codecs.iterdecode(pieces, encoding))
+            for piece in pieces:
+                copy.write(piece)
+        return pa.BufferReader(copy.getvalue())
 
     def head(self, size: int = _HEAD) -> bytes:
         with self.open() as stream:

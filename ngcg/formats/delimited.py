@@ -169,15 +169,13 @@ def _tidy(
         return None
     text_type = pa.dictionary(pa.int32(), pa.string())
     types = {str(n): text_type if text else pa.float64() for n, text in enumerate(is_text)}
-    content = source.content
     try:
-        with pa.BufferReader(content) if isinstance(content, bytes) else source.open() as stream:
+        with source.for_arrow(encoding) as stream:
             parsed = arrow.read_csv(
                 stream,
                 arrow.ReadOptions(
                     skip_rows=sample[0][0] - 1,
                     column_names=list(types),
-                    encoding=encoding,
                     block_size=max(1 << 20, 4_000 * len(types)),
                 ),
                 arrow.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),

@@ -52,7 +52,7 @@ def from_frame(frame: Any, source: str, options: ReadOptions, remarks: Remarks) 
 def read_parquet(source: Source, options: ReadOptions, remarks: Remarks) -> Table:
     from pyarrow import parquet
 
-    with parsing(source.name, "Parquet"), source.open() as stream:
+    with parsing(source.name, "Parquet"), source.for_arrow() as stream:
         file = parquet.ParquetFile(stream, page_checksum_verification=True)
         limits.check_size(source.name, file.metadata.num_rows, file.metadata.num_columns)
         table = file.read()

@@ -127,7 +127,7 @@ def _quantity(result: Result, one: Formula | LearnedQuantity) -> Quantity:
         elif result.is_field:
             terms = {str(term): weight for weight, term in one.tree.terms() if term.symbols}
             parts = [weight * columns.get(name, np.nan) for name, weight in terms.items()]
-            values, symbols = sum(parts, np.zeros(len(data.times))), frozenset(terms)
+            values, symbols = np.asarray(sum(parts)), frozenset(terms)
         else:
             unknown = dict.fromkeys(one.tree.symbols - set(columns), np.nan)
             values, symbols = evaluate(one.tree, columns | unknown), one.tree.symbols
@@ -159,7 +159,7 @@ def _panels(figure: Any, result: Result, quantity: Quantity) -> None:
         bar = figure.colorbar(ScalarMappable(scale, _COLOURS), ax=panels[2], aspect=18, pad=0.02)
         bar.outline.set_visible(False)
         bar.ax.tick_params(labelsize=8, color=_FAINT, labelcolor=_INK)
-        bar.ax.yaxis.offsetText.set_size(8)
+        bar.ax.yaxis.offsetText.set_fontsize(8)
 
 
 def _axes_for(data: Trajectories, symbols: frozenset[str]) -> tuple[str | None, str]:
@@ -193,6 +193,7 @@ def _curves(
     style: dict[str, Any] = {"cmap": _COLOURS, "norm": scale, "rasterized": True}
     steps = np.nan_to_num(np.abs(np.diff(points, axis=0, prepend=points[:1])))
     extent = np.fmax.reduce(points) - np.fmin.reduce(points)
+    extent = np.maximum(extent, _FLAT * np.fmax.reduce(np.abs(points)))
     smooth = (data.means(steps) <= _LONGEST_STEP * extent).all(1)
     few = data.lengths <= _FEW_ROWS
     joined = np.flatnonzero((smooth | few)[data.owner][1:] & (np.diff(data.owner) == 0))
@@ -213,7 +214,7 @@ def _dress(axes: Axes, title: str, across: str, up: str) -> None:
     axes.spines[["left", "bottom"]].set_color(_FAINT)
     axes.tick_params(which="both", labelsize=8, color=_FAINT, labelcolor=_INK)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.offsetText.set_size(8)
+        axis.offsetText.set_fontsize(8)
         if axis.get_scale() == "linear":
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.get_major_formatter().set_powerlimits((-3, 5))  # type: ignore[attr-defined]

@@ -3,6 +3,7 @@ import io
 import sys
 
 import numpy as np
+import pyarrow.csv
 import pytest
 from formats.tables import (
     CLEAN,
@@ -193,6 +194,20 @@ def test_a_file_over_the_limit_is_refused_before_it_is_parsed(load, monkeypatch)
     monkeypatch.setattr("pyarrow.csv.read_csv", None)
     with pytest.raises(InputError, match="the limit is 100"):
         load(CLEAN)
+
+
+@pytest.mark.parametrize("form", ["tabs", "utf-16", "utf-8 mark", "decimal commas", "title"])
+def test_a_tidy_file_takes_the_fast_route_through_a_native_stream(load, monkeypatch, form):
+    streams, read_csv = [], pyarrow.csv.read_csv
+
+    def spy(stream, *options):
+        streams.append(type(stream))
+        return read_csv(stream, *options)
+
+    monkeypatch.setattr(pyarrow.csv, "read_csv", spy)
+    monkeypatch.setattr("ngcg.formats.delimited.from_rows", None)
+    assert_clean(load(FORMS[form]).trajectories)
+    assert streams in ([pyarrow.OSFile], [pyarrow.BufferReader])  # Python's can abort the exit
 
 
 def test_a_thousand_variables_are_read(load):
