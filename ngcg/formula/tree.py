@@ -185,6 +185,12 @@ def split_power(expr: Expr) -> tuple[Expr, float]:
     return expr, 1.0
 
 
+def fitted_numbers(term: Expr) -> int:
+    """How many numbers in a term are neither whole nor half."""
+    own = term.op == "number" and not (2 * term.value).is_integer()
+    return own + sum(map(fitted_numbers, term.args))
+
+
 def _as_divisor(factor: Expr) -> Expr:
     base, exponent = split_power(factor)
     return base if exponent == -1 else factor

@@ -6,8 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ngcg.formula import Expr
+from ngcg.formula.tree import fitted_numbers
 from ngcg.roles import Verdict
 from ngcg.stats import Evidence
+
+SURELY_EXACT = 1e-9  # in drift
+MOST_FITTED = 4  # coefficients; a constant inside a term is as pliant as two
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,16 @@ class Candidate:
     @property
     def holds(self) -> bool:
         return self.verdict.kind in ("laws", "relations")
+
+    @property
+    def may_approximate(self) -> bool:
+        """Whether it has so many fitted numbers that its small drift may be a curve fit's."""
+        if self.evidence.within_noise or self.evidence.drift < SURELY_EXACT:
+            return False
+        inner = sum(map(fitted_numbers, self.terms))
+        if all(term.op == "symbol" for term in self.terms):
+            return False
+        return len(self.errors) + 2 * inner > MOST_FITTED
 
     @property
     def terms(self) -> list[Expr]:

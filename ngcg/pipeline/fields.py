@@ -46,6 +46,7 @@ def discover_field(
     warnings += _doubts(fields)
     jet = jet_names(components)
     wide = [name for i, name in enumerate(components) if np.ptp(fields[:, :, i]) > ANGLE_RANGE]
+    wide = wide if len(components) > 1 else []  # one component has powers enough to mimic it
     terms = densities(components, [parse(text, jet) for text in settings.terms], wide)
     totals = np.stack([integrals(one, dx, components, terms) for one in fields])
     sizes = integrals(fields[:, 0], dx, components, [term**2 for term in terms]).max(0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from ngcg.fitting.design import Design
 from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.moments import Sampler
 from ngcg.fitting.offsets import centred_terms, recentred
+from ngcg.fitting.snapping import Fit
 from ngcg.fitting.sparse import sparse_fits
 from ngcg.formula import ONE, Expr, add, symbol
 from ngcg.pipeline.candidate import Candidate
@@ -70,13 +71,30 @@ class Libraries:
     def design(self) -> Design:
         return Design(self.holdout.fit, self.survey, seed=self.session.settings.seed)
 
+    @cached_property
+    def _is_blurred(self) -> bool:
+        """Whether noise in every moving column rules out exact dependencies."""
+        return self.sampler.noisy and bool((self.survey.noise > 0)[self.survey.moving].all())
+
+    @property
+    def _most_sparse(self) -> int:
+        return max(self.budget.sparse, min(len(self.survey.names), 400))
+
+    def _candidate(self, fit: Fit, source: str, exact: bool) -> Candidate:
+        steady = zip(self.survey.names, self.survey.moving, strict=True)
+        constants = [*self.holdout.fit.params, *(name for name, moves in steady if not moves)]
+        factor = _spare_factor(fit.expr, [name for name in constants if name in fit.expr.symbols])
+        errors = {term * factor: error for term, error in fit.errors.items()}
+        return Candidate(_times(fit.expr, factor), source, fit.library, exact, errors)
+
     def admits(self, offer: Offer) -> bool:
         """Whether the library is within the budget and the data; if not, the result says so."""
         size = len(offer.library.terms)
         linear = size <= len(self.survey.names)
         rows = len(self.holdout.seen.times) - self.holdout.seen.count
-        if size > (MOST_LINEAR if linear else self.budget.exact):
-            why = f"over the budget of {self.budget.exact}"
+        most = self._most_sparse if self._is_blurred else self.budget.exact
+        if size > (MOST_LINEAR if linear and not self._is_blurred else most):
+            why = f"over the budget of {most}" + " for noisy data" * self._is_blurred
         elif size * (1.5 if linear else ROWS_PER_TERM) > rows:
             why = "too many for the rows"
         else:
@@ -86,22 +104,18 @@ class Libraries:
 
     def exact(self, offer: Offer, known: Sequence[Expr], room: int) -> Iterator[Candidate]:
         design, size = self.design, len(offer.terms)
-        if self.sampler.noisy and (self.survey.noise > 0)[self.survey.moving].all() and size > 40:
+        if self._is_blurred and size > BASE_TERMS:
             return
         if size * 3 > design.freedom:
             design = Design(self.holdout.fit, self.survey, 4 * size, self.session.settings.seed)
         terms = centred_terms(offer.terms, self.survey)
         for fit in exact_fits(design, terms, known, self.limit, room):
-            fit = recentred(fit, design, known, self.limit)
-            yield Candidate(fit.expr, offer.extractor, fit.library, True, fit.errors)
+            yield self._candidate(recentred(fit, design, known, self.limit), offer.extractor, True)
 
     def explore(self, offer: Offer, known: Sequence[Expr], room: int) -> None:
         """Note the terms of the library's best formulas, for `pooled` to choose among."""
         size, sampler = len(offer.terms), self.sampler
-        if size > max(self.budget.sparse, min(len(self.survey.names), 400)):
-            if sampler.noisy:
-                why = f"over the budget of {self.budget.sparse} for noisy data"
-                self.session.not_searched.append(f"{offer.library.name}: {size} terms, {why}")
+        if size > self._most_sparse:
             return
         terms = sampler.tame(centred_terms(offer.terms, self.survey))
         if not terms or any(earlier.issuperset(terms) for earlier in self.explored):
@@ -145,10 +159,7 @@ class Libraries:
         self.front = selection.front
         for fit in selection.fits:
             hardest = max((term for _, term in fit.expr.terms()), key=_order)
-            source = self.sources.get(hardest, "polynomial")
-            yield Candidate(
-                _unscaled(fit.expr, self.holdout.fit.params), source, fit.library, False, fit.errors
-            )
+            yield self._candidate(fit, self.sources.get(hardest, "polynomial"), False)
 
     def shorter_than(self, law: Candidate | None) -> list[Expr]:
         """The best formulas of each length up to the law's, or up to the best inexact one's."""
@@ -158,12 +169,16 @@ class Libraries:
         return sparse_fits(moments, self.sampler.design, (), 1, 4, snap=False).front
 
 
-def _unscaled(expr: Expr, params: Iterable[str]) -> Expr:
-    """k*E says no more than E."""
-    options = [symbol(name) ** sign for name in params for sign in (1, -1)]
-    scaled = (add(*(c * term * factor for c, term in expr.terms())) for factor in options)
-    shorter = min(scaled, key=lambda other: other.complexity, default=expr)
-    return _unscaled(shorter, params) if shorter.complexity < expr.complexity else expr
+def _times(expr: Expr, factor: Expr) -> Expr:
+    return add(*(weight * term * factor for weight, term in expr.terms()))
+
+
+def _spare_factor(expr: Expr, constants: Sequence[str]) -> Expr:
+    """The product of constants that shortens the formula most: k*E says no more than E."""
+    options = [symbol(name) ** sign for name in constants for sign in (1, -1)]
+    best = min([ONE, *options], key=lambda factor: _times(expr, factor).complexity)
+    shorter = _times(expr, best)
+    return best * _spare_factor(shorter, constants) if best != ONE and shorter.symbols else ONE
 
 
 def _order(term: Expr) -> float:

@@ -17,8 +17,6 @@ from ngcg.pipeline.selection import Selector
 from ngcg.roles import Family, Invariant, Learned, Library, SearchContext
 
 STAGES = (0, 1, 2, 3, 4)
-SURELY_EXACT = 1e-9  # in drift: a long formula above this may only approximate a short one
-SHORT = 6  # terms
 SMALL_LIBRARY = 50  # terms: what these explain, the larger libraries need not look for
 TIGHT = 2e-3  # in drift
 
@@ -42,8 +40,12 @@ class Search:
         return [*self.offered, *self.pooled]
 
     @property
+    def firm(self) -> list[Candidate]:
+        return [c for c in (*self.exact, *self.pooled) if c.holds and not c.may_approximate]
+
+    @property
     def known(self) -> list[Expr]:
-        return [c.expr for c in (*self.exact, *self.pooled) if c.holds and self.selector.is_live(c)]
+        return [candidate.expr for candidate in self.firm if self.selector.is_live(candidate)]
 
     @property
     def room(self) -> int:
@@ -64,7 +66,7 @@ class Search:
             if stage != 3 or self._is_unexplained():
                 self._extract(due, stage)
             if stage > 0:
-                self._choose_inexact()
+                self._choose_inexact(stage)
 
     def context(self, label: str) -> SearchContext:
         return SearchContext(
@@ -95,9 +97,7 @@ class Search:
     def _receive(self, name: str, item: object) -> list[Offer]:
         if isinstance(item, Library):
             offer = Offer(name, item)
-            if not self.libraries.admits(offer):
-                return []
-            return [offer]
+            return [offer] if self.libraries.admits(offer) else []
         if isinstance(item, Family):
             self._check(item.terms)
             self.families.append((name, item))
@@ -140,16 +140,13 @@ class Search:
             return
         candidate = self.judge.trial(candidate)
         self.offered.append(candidate)
-        drift, long = candidate.evidence.raw_drift, len(candidate.terms) > SHORT
-        rough = drift > max(SURELY_EXACT, 2 * self.libraries.design.noise_drift)
-        linear = all(term.op == "symbol" for term in candidate.terms)
-        if candidate.holds and not (long and rough and len(candidate.errors) > 2 and not linear):
-            if self.selector.is_new(candidate, self.exact):
+        if candidate.holds:
+            if not candidate.may_approximate and self.selector.is_new(candidate, self.exact):
                 self.exact.append(candidate)
-        elif candidate.library and not candidate.holds and math.isfinite(drift):
+        elif candidate.library and math.isfinite(candidate.evidence.raw_drift):
             self.libraries.add_seed(candidate.expr, -math.inf, candidate.found_by)
 
-    def _choose_inexact(self) -> None:
+    def _choose_inexact(self, stage: int) -> None:
         offers, self.waiting = self.waiting, []
         exact = self._exact_laws()
         room = self.selector.most - len(exact)
@@ -161,6 +158,8 @@ class Search:
             # Of nested small libraries only the largest is needed, so that goes first.
             for batch in (small[::-1], [offer for offer in offers if offer not in small]):
                 steady = [c.expr for c in self.pooled if c.holds or _is_tight(c)]
+                if stage > 1:  # fitted forms may replace what the libraries only approximated
+                    steady = self.known[len(exact) :]
                 if not batch or len(steady) >= room:
                     continue
                 for done, offer in enumerate(batch):
@@ -192,8 +191,7 @@ class Search:
                 self.session.searched.append(f"the learner {name}")
 
     def _is_unexplained(self) -> bool:
-        held = [c for c in (*self.exact, *self.pooled) if c.holds]
-        return bool(self.selector.unexplained(self.invariants, held, self.holdout.validation))
+        return bool(self.selector.unexplained(self.invariants, self.firm, self.holdout.validation))
 
 
 def _is_tight(candidate: Candidate) -> bool:

@@ -122,7 +122,8 @@ class Selector:
             evidence = replace(evidence, drift=evidence.drift / sine, bound=evidence.bound / sine)
             verdict: Verdict = self.judge.verdict(invariant, evidence, data)
             tight = evidence.drift < LEARNED_DRIFT and evidence.bound < 10 * LEARNED_DRIFT
-            if verdict.kind == "laws" or (verdict.kind == "approximate" and tight):
+            quiet = verdict.kind == "laws" and evidence.within_noise
+            if quiet or (tight and verdict.kind in ("laws", "approximate")):
                 span.append(invariant)
                 confirmed.append((invariant, evidence))
         return confirmed
@@ -138,7 +139,7 @@ def _preference(candidate: Candidate) -> tuple[float, ...]:
         return (1,)
     if candidate.holds:
         length = candidate.expr.complexity + len(candidate.errors)
-        return (0, candidate.verdict.kind != "relations", length)
+        return (0, candidate.may_approximate, candidate.verdict.kind != "relations", length)
     return (
         2,
         2 * math.log(candidate.evidence.drift + 1e-300) + math.log(EARNS) * len(candidate.terms),

@@ -82,4 +82,3 @@ class Session:
             self.warn(
                 f"The {kind} {name} failed and was left out ({type(error).__name__}: {error})."
             )
-            self.not_searched.append(f"the {kind} {name}: it failed")

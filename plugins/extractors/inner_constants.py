@@ -44,7 +44,7 @@ class Plan:
 
 
 GLANCE = Plan(columns=1500, refined=2, parents=1, depth=3, templates=3, scent=4)
-SEARCH = Plan(columns=5000, refined=6, parents=2, depth=4, templates=12, scent=1.2)
+SEARCH = Plan(columns=5000, refined=6, parents=2, depth=4, templates=14, scent=1.2)
 THOROUGH = Plan(columns=20000, refined=16, parents=4, depth=5, templates=30, scent=1)
 
 
@@ -53,18 +53,28 @@ class InnerConstants:
 
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles, design = Roles(context), small_design(context)
-        plan, base = _plan(context), base_terms(roles)
-        few = len(roles.moving) <= 2
-        richer = [*base, *(monomials(roles.moving, 4, 3) if few else powers(roles.moving, 3, 4))]
-        for terms in [base, richer] if plan.templates > GLANCE.templates else [base]:
+        plan, limit = _plan(context), design.exact_limit(context.tolerance)
+        for terms in (base_terms(roles), _richer_terms(roles)):
             if len(terms) > min(MOST_BASE, design.freedom / 5):
                 return
             projection = Projection(design, terms, context.known)
             model = _Pursuit(projection, roles, plan).run()
+            if plan.templates < SEARCH.templates and limit < model.drift < SURE_HINT / 2:
+                plan = SEARCH
+                model = _Pursuit(projection, roles, plan).run()
             if model.terms and model.drift < WORTH_OFFERING:
                 yield from libraries_of(model, projection, roles, "terms with fitted constants")
-            if model.drift < max(design.exact_limit(context.tolerance) / 100, design.noise_drift):
+            plain = model.drift < max(limit, design.noise_drift) and len(model.constants) <= 2
+            if plain or model.drift < 10 * EXACT or plan.templates < SEARCH.templates:
                 return
+
+
+def _richer_terms(roles: Roles) -> list[Expr]:
+    moving, signed = roles.moving, roles.one_signed
+    higher = monomials(moving, 4, 3) if len(moving) <= 2 else powers(moving, 3, 4)
+    logs = [term for u in signed for term in (call("log", u) ** 2, u * call("log", u))]
+    unsigned = [term.terms()[0][1] for term in (*logs, *powers(signed, -1, -2))]
+    return [*base_terms(roles), *higher, *unsigned]
 
 
 def _plan(context: SearchContext) -> Plan:
@@ -139,10 +149,7 @@ class _Pursuit:
     def run(self) -> Model:
         root, plan = self.best, self.plan
         ranked = self._ranked(root, self.starts)
-        leaders = {
-            start.shape.template: start for start in reversed(ranked) if start.shape.kind == "plain"
-        }
-        chosen = sorted(leaders.values(), key=ranked.index)[: plan.templates]
+        chosen = _leaders(ranked)[: plan.templates]
         firsts = {
             start: self._child(root, start)
             for start in dict.fromkeys([*chosen, *self._shortlist(ranked)])
@@ -158,6 +165,12 @@ class _Pursuit:
                 if (s.shape.kind, s.shape.template) == ("plain", start.shape.template)
             ]
             self._deepen(root, [firsts[start]], partial(self._varied, alike), 1)
+        # Then pairs of unlike terms with one constant each, such as a repulsion and an attraction.
+        simple = [s for s in self.starts if s.shape.kind == "plain" and len(s.model.constants) == 1]
+        for start in [s for s in chosen if s in simple][: plan.templates // 2]:
+            if firsts[start].drift < root.drift / plan.scent and not self.is_over:
+                for other in _leaders(self._ranked(firsts[start], simple))[: plan.templates // 2]:
+                    self._child(firsts[start], other)
         parents = _distinct(sorted(firsts.values(), key=_merit))[: plan.parents]
         self._deepen(
             root,
@@ -228,6 +241,14 @@ class _Pursuit:
             ):
                 shortlist.append(start)
         return shortlist
+
+
+def _leaders(ranked: Sequence[_Start]) -> list[_Start]:
+    """The best plain start of each template, in rank order."""
+    best = {
+        start.shape.template: start for start in reversed(ranked) if start.shape.kind == "plain"
+    }
+    return sorted(best.values(), key=ranked.index)
 
 
 def _merit(model: Model) -> float:

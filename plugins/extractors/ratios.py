@@ -37,8 +37,8 @@ class Ratios:
             return
         terms = list(fitting[-1])
         for denominator in _denominators(design, terms, limit):
-            numerators = products(terms, [1 / denominator])
-            yield Library(f"polynomials over {denominator}", numerators)
+            fractions = products(terms, [1 / denominator])
+            yield Library(f"polynomials over {denominator}", [*terms, *fractions])
 
 
 def _denominators(design: Design, terms: Sequence[Expr], limit: float) -> Iterator[Expr]:

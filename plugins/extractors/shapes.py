@@ -107,18 +107,19 @@ def _of_line(u: Expr, columns: Columns) -> Iterator[Family]:
         yield [((u + A) ** 2 + B) ** C], [(*bump, power) for bump in bumps for power in (-0.6, 0.6)]
 
 
-def _with_pole(u: Expr, values: Array) -> Iterator[Family]:
+def _with_pole(u: Expr, values: Array, bare: bool = True) -> Iterator[Family]:
     for shifted, poles in zip((u + A, A - u), _poles(values), strict=True):
         yield [call("log", shifted)], [(pole,) for pole in poles]
+        yield [1 / shifted], [(pole,) for pole in poles]
         yield [shifted**B], list(product(poles, (-1.1, 0.55)))
-    if values.min() > 0:
+    if bare and values.min() > 0:
         yield [u**A], [(exponent,) for exponent in EXPONENTS]
 
 
 def _of_size(u: Expr, columns: Columns) -> Iterator[Family]:
     values = evaluate(u, columns)
     yield [call("exp", A * u)], [(-rate / values.std(),) for rate in RATES]
-    yield from _with_pole(u, values + 1e-300)
+    yield from _with_pole(u, values, bare=u.op == "add")
 
 
 def _of_radius(u: Expr, columns: Columns) -> Iterator[Family]:
@@ -145,9 +146,8 @@ def _of_point(group: Sequence[Expr], columns: Columns) -> Iterator[Family]:
     yield [square**-0.5], centres
     yield [call("log", square)], centres
     size = (values**2).mean(1)
-    form = sum(
-        (a * u**2 for u, a in zip(group[1:], constants[1:], strict=False)), group[0] ** 2 + A
-    )
+    form = sum((a * u**2 for u, a in zip(group[1:], constants[1:], strict=False)), group[0] ** 2)
+    form += A
     grid = [(core * size[0], *(size[0] / size[1:])) for core in (0.1, 1, 5)]
     yield [call("log", form)], grid
     yield (

@@ -1,0 +1,142 @@
+"""Seeded random systems, with and without laws, and the ways in which measurement spoils them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ngcg.data import Array, Trajectories
+
+STEPS = 200
+Step = Callable[[Array, Generator], Array]
+
+
+@dataclass(frozen=True)
+class RandomSystem:
+    """`step` advances (variable, trajectory) states, which start uniformly in `box`."""
+
+    names: str
+    box: tuple[float, float]
+    step: Step
+    laws: tuple[str, ...] = ()
+
+    def sample(self, count: int, rng: Generator) -> Trajectories:
+        states = [rng.uniform(*self.box, (len(self.names), count))]
+        for _ in range(STEPS - 1):
+            states.append(self.step(states[-1], rng))
+        return Trajectories.stack(list(self.names), np.transpose(states, (2, 0, 1)))
+
+
+def runge_kutta(rates: Callable[[Array], Array], dt: float, substeps: int = 12) -> Step:
+    def step(state: Array, _: Generator) -> Array:
+        h = dt / substeps
+        for _substep in range(substeps):
+            a = rates(state)
+            b = rates(state + h / 2 * a)
+            c = rates(state + h / 2 * b)
+            state = state + h / 6 * (a + 2 * b + 2 * c + rates(state + h * c))
+        return state
+
+    return step
+
+
+def dissipative_flow(rng: Generator) -> RandomSystem:
+    """Quadratic terms that only move energy about, with damping and forcing."""
+    size = int(rng.integers(2, 5))
+    mixing, linear = rng.normal(0, 0.5, (size,) * 3), rng.normal(0, 1, (size, size))
+    mixing, linear = mixing - mixing.swapaxes(0, 1), linear - linear.T
+    linear -= np.diag(rng.uniform(0.1, 0.6, size))
+    force = rng.normal(0, 1, (size, 1))
+    step = runge_kutta(
+        lambda x: np.einsum("ijk,jn,kn->in", mixing, x, x) + linear @ x + force, 0.05, 3
+    )
+    return RandomSystem("abcd"[:size], (-2, 2), step)
+
+
+def oscillator(rng: Generator, damping: float = 0.0) -> RandomSystem:
+    a, b, c = rng.uniform(0.5, 2, 3).round(2)
+    form = int(rng.integers(3))
+    if form == 2:
+        law = f"(p^2 + r^2 + {a}*q^2 + {b}*s^2 + {c}*q^2*s^2)/2"
+
+        def rates(x: Array) -> Array:
+            q, s, p, r = x
+            return np.array(
+                [p, r, -q * (a + c * s * s) - damping * p, -s * (b + c * q * q) - damping * r]
+            )
+
+        return RandomSystem("qspr", (-1.2, 1.2), runge_kutta(rates, 0.1), () if damping else (law,))
+    law = f"p^2/2 + {a}*q^2/2 + {b}*q^4/4" if form else f"p^2/2 - {3 * a}*cos(q)"
+    force = (lambda q: a * q + b * q**3) if form else (lambda q: 3 * a * np.sin(q))
+    step = runge_kutta(lambda x: np.array([x[1], -force(x[0]) - damping * x[1]]), 0.1)
+    return RandomSystem("qp", (-1.5, 1.5), step, () if damping else (law,))
+
+
+def faintly_damped(rng: Generator) -> RandomSystem:
+    return oscillator(rng, 10 ** rng.uniform(-4, -1.3))
+
+
+def chaotic_map(rng: Generator) -> RandomSystem:
+    r, coupling, a = rng.uniform(3.8, 4), rng.uniform(0, 0.08), rng.uniform(1.25, 1.4)
+
+    def logistic(x: Array, _: Generator) -> Array:
+        y = r * x * (1 - x)
+        return (1 - coupling) * y + coupling * y[::-1]
+
+    def folding(x: Array, _: Generator) -> Array:
+        return np.array([1 - a * x[0] ** 2 + x[1], 0.3 * x[0]])
+
+    if rng.random() < 0.5:
+        return RandomSystem("xy", (0.05, 0.95), logistic)
+    return RandomSystem("xy", (-0.2, 0.2), folding)
+
+
+def random_walk(rng: Generator) -> RandomSystem:
+    size = int(rng.integers(2, 5))
+    steps = 10 ** rng.uniform(-2.3, -1.5, (size, 1))
+    return RandomSystem("abcd"[:size], (9, 11), lambda x, own: x + steps * own.normal(size=x.shape))
+
+
+def predator_prey(rng: Generator) -> RandomSystem:
+    a, b = rng.uniform(0.7, 1.4, 2).round(2)
+    step = runge_kutta(lambda x: np.array([x[0] * (a - x[1]), x[1] * (x[0] - b)]), 0.1)
+    return RandomSystem("xy", (0.5, 2), step, (f"x + y - {b}*log(x) - {a}*log(y)",))
+
+
+def spinning_top(rng: Generator) -> RandomSystem:
+    a, b = rng.uniform(0.5, 2, 2).round(2)
+    step = runge_kutta(lambda w: np.array([a * w[1] * w[2], -w[0] * w[2], b * w[0] * w[1]]), 0.1)
+    return RandomSystem("uvw", (-1.2, 1.2), step, (f"u^2 + {a}*v^2", f"w^2 + {b}*v^2"))
+
+
+def binding(rng: Generator) -> RandomSystem:
+    on, off, use = rng.uniform(0.3, 1.5, 3)
+    change = np.array([[-1, 1], [-1, 0], [1, -1], [0, 1]])
+    step = runge_kutta(lambda x: change @ [on * x[0] * x[1] - off * x[2], use * x[2]], 0.03)
+    return RandomSystem("ESCP", (0.2, 2), step, ("E + C", "S + C + P"))
+
+
+WITHOUT_LAWS = (dissipative_flow, faintly_damped, chaotic_map, random_walk)
+WITH_LAWS = (oscillator, predator_prey, oscillator, spinning_top, binding)
+NOISE_KINDS = ("white", "unequal", "proportional", "correlated", "quantised", "outliers")
+
+
+def spoiled(data: Trajectories, kind: str, level: float, rng: Generator) -> Trajectories:
+    """With noise of about `level` times each variable's spread."""
+    states, size = data.states, level * data.states.std(0)
+    noise = rng.normal(size=states.shape)
+    if kind == "unequal":
+        noise *= 10 ** rng.uniform(-1.5, 0, len(size))
+    elif kind == "proportional":
+        noise *= np.abs(states) / np.sqrt((states**2).mean(0))
+    elif kind == "correlated":
+        noise = sum(np.roll(noise, shift, 0) for shift in range(5)) / np.sqrt(5)
+    elif kind == "outliers":
+        noise *= np.where(rng.random(states.shape) < 0.003, 30, 1)
+    states = states + noise * size
+    if kind == "quantised" and level:
+        states = np.round(data.states / (3 * size)) * 3 * size
+    return Trajectories(data.names, states, data.times, data.starts)
