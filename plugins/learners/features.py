@@ -55,7 +55,7 @@ def untrained(inputs: int, count: int, rng: np.random.Generator) -> list[list[La
     directions = rng.normal(size=(1, inputs, count))
     directions *= np.geomspace(*_GAINS, count) / np.linalg.norm(directions, axis=1, keepdims=True)
     biases, zero = rng.uniform(-1.5, 1.5, (1, 1, count)), np.zeros((1, 1, 1))
-    smooth = [(directions, biases), (np.zeros((1, count, 1)), zero)]
+    smooth: list[Layer] = [(directions, biases), (np.zeros((1, count, 1)), zero)]
     return [smooth, [(np.zeros((1, inputs, 1)), zero)]]
 
 

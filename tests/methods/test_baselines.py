@@ -120,7 +120,16 @@ def test_the_gate_is_not_passed_by_an_offset():
     context = context_of(problems.spring())
     claims = claim_best([parse("q + 1e6", "qp")], context, 0.01, {})
     assert not claims.laws
-    assert str(claims.rejected[0][0]) == "q"
+    assert claims.rejected[0][0].terms() == [(pytest.approx(1), parse("q", "qp"))]
+    assert not claim_best([parse("cos(0.001*q)", "qp")], context, 0.01, {}).laws
+
+
+def test_a_rough_formula_that_holds_the_right_terms_is_refitted_to_the_law():
+    rough = parse("(1.01*p + 0.02*q + 0.03*q**2)**2 + q*(1.98*q + 0.1*p) + 7", "qp")
+    (law,) = claim_best([rough], context_of(problems.spring()), 0.01, {}).laws
+    found = {str(term): coefficient for coefficient, term in law.terms()}
+    assert found.keys() == {"p**2", "q**2"}
+    assert found["q**2"] / found["p**2"] == pytest.approx(2, rel=1e-7)
 
 
 @given(st.integers(0, 1000), st.floats(-1, 1))
