@@ -23,8 +23,17 @@ def dependencies(values: Array, slopes: Array, limit: float) -> Iterator[Array]:
     factor = np.linalg.qr(values, mode="r") if np.tril(values, -1).any() else values
     size = factor.shape[1]
     basis, inverse = np.zeros((size, len(factor))), np.zeros((size, size))
-    kept: list[int] = []
-    for index, column in enumerate(np.ascontiguousarray(factor.T)):
+    # Up to the first small pivot the factor is its own orthogonalisation.
+    small = np.flatnonzero(np.abs(np.diag(factor)) < limit * SUSPECT)
+    first = int(small[0]) if len(small) else len(factor)
+    if first == size:
+        return
+    kept = list(range(first))
+    basis[:first, :first], inverse[:first, :first] = (
+        np.eye(first),
+        np.linalg.inv(factor[:first, :first]),
+    )
+    for index, column in enumerate(np.ascontiguousarray(factor.T[first:]), first):
         rank = len(kept)
         span, column = basis[:rank, : index + 1], column[: index + 1]  # the rest is zero
         along = span @ column

@@ -32,7 +32,8 @@ def exact_fits(
         return []
     factor, slopes = np.linalg.qr(system.values, mode="r"), system.flat_slopes
     null = list(dependencies(factor, slopes, limit))
-    if not null:
+    basis = design.directions(known)
+    if not any(_is_new(system, factor, combination, basis, limit) for combination in null):
         return []
 
     def ceiling_of(combination: Array) -> float:
@@ -47,7 +48,7 @@ def exact_fits(
         null = non_negative_basis(np.array(null) / system.sizes) * system.sizes
     candidates = [*_relations(design, system, factor, limit, len(null)), *null]
     fits: list[Fit] = []
-    basis, failures = design.directions(known), 0
+    failures = 0
     for index, combination in enumerate(candidates):
         if len(fits) == room or failures == _MOST_FAILURES:
             break
@@ -63,6 +64,18 @@ def exact_fits(
             fits.append(_fit(design, system, factor, combination, terms, limit))
             basis = design.directions([*known, *(fit.expr for fit in fits)])
     return fits
+
+
+def has_new_dependency(
+    design: Design, terms: Sequence[Expr], known: Sequence[Expr], limit: float
+) -> bool:
+    """A quick screen, for a design with few rows."""
+    system = design.system(terms)
+    if not system.terms:
+        return False
+    factor, basis = np.linalg.qr(system.values, mode="r"), design.directions(known)
+    null = dependencies(factor, system.flat_slopes, limit)
+    return any(_is_new(system, factor, combination, basis, limit) for combination in null)
 
 
 def _noise_limited(design: Design, limit: float) -> bool:

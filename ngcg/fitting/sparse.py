@@ -29,6 +29,8 @@ EARNS = 2.5  # where drift is real, leaving out any term must raise its square t
 FINEST = 1e-13  # in squared drift: the precision of second moments
 PROMISING = 0.08  # in drift: a looser formula is not worth building on
 STEEP = 4.0  # times a term's usual gradient
+DENSE = 0.01  # in drift: a whole library that does no better holds no long law
+NARROW = 10  # beams up to this width only explore
 BEAM_DEPTH = 12
 
 
@@ -139,18 +141,20 @@ class _Problem:
         subsets.record((index,) for index in range(size))
         gains, vectors = subsets.solve(np.arange(size)[None])
         lowest = -math.log(max(gains[0, -1], 1e-300))
-        hopeful = self.estimate(tuple(range(size)), vectors[0, :, -1]).drift < PROMISING
+        whole = self.estimate(tuple(range(size)), vectors[0, :, -1])
+        hopeful = whole.drift < PROMISING
         depth = min(BEAM_DEPTH if hopeful else 3, self.largest)
         for start in starts:
             subsets.record([start])
-        if hopeful and size > 3:
-            for care in (0.0, 15.0):
+        # A long law shows only once all its terms are in, so it is sought from the top down.
+        if size > 3 and whole.square < max(4 * whole.floor, DENSE**2):
+            for care in (15.0, 0.0) if width > NARROW else (15.0,):
                 subsets.eliminate(np.arange(size), self.largest, care)
         for level in range(1, depth):
             if lowest + (level + 1) * self.costs.min() > min(map(subsets.score, subsets.seen)) + 1:
                 break
             subsets.grow(level, size if level == 1 else width)
-        for _ in range(6 if hopeful else 0):
+        for _ in range(hopeful * (6 if width > NARROW else 2)):
             before = min(map(subsets.score, subsets.seen))
             centre = min(subsets.seen, key=subsets.score)
             for level in range(min(centre + 3, self.largest), max(centre - 2, 1), -1):

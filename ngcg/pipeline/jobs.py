@@ -21,6 +21,7 @@ from ngcg.roles import Claims, Verdict
 from ngcg.settings import Settings
 from ngcg.stats import Survey, survey_of
 from ngcg.stats.outliers import without_outliers
+from ngcg.stats.survey import sample_of
 
 
 def discover(
@@ -121,9 +122,12 @@ def _surveyed(dataset: Dataset, session: Session) -> tuple[Dataset, Survey]:
         data = dataset.trajectories
         survey = survey_of(data)
         live = [name for name, alive in zip(data.names, survey.live, strict=True) if alive]
-        cleaned, spikes = without_outliers(data, live)
-        if not spikes:
+        sample = sample_of(data)
+        cleaned, spikes = without_outliers(sample, live)
+        if not spikes:  # then any that there are touch too few trajectories to sway a verdict
             return dataset, survey
+        if sample is not data:
+            cleaned, spikes = without_outliers(data, live)
         counts = ", ".join(f"{count} in {name}" for name, count in spikes.items())
         dropped = len(data.times) - len(cleaned.times)
         session.warn(

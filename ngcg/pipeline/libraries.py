@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ngcg.fitting.design import Design
-from ngcg.fitting.exact import exact_fits
+from ngcg.fitting.design import POINTS, Design
+from ngcg.fitting.exact import exact_fits, has_new_dependency
 from ngcg.fitting.moments import Sampler
 from ngcg.fitting.offsets import centred_terms, recentred
 from ngcg.fitting.snapping import Fit
@@ -23,19 +24,25 @@ from ngcg.stats import Survey
 
 @dataclass(frozen=True)
 class Budget:
-    """The most terms for the exact and the sparse search, its beam, and rows × terms under noise."""
+    """exact, sparse: the most terms in one library for each search. *_total: in all the libraries
+    of one extractor. width: of the beam. values: rows × terms, under noise.
+    """
 
     exact: int
+    exact_total: int
     sparse: int
+    sparse_total: int
     width: int
     values: float
 
 
 BUDGETS = {
-    "quick": Budget(exact=320, sparse=150, width=8, values=1.2e6),
-    "standard": Budget(exact=700, sparse=200, width=12, values=2.5e6),
-    "thorough": Budget(exact=2000, sparse=400, width=32, values=1e7),
+    "quick": Budget(320, 1400, 150, 450, 6, 1e6),
+    "standard": Budget(700, 4000, 200, 1300, 10, 2e6),
+    "thorough": Budget(2000, 40_000, 400, 10_000, 32, 1e7),
 }
+CLEAN_SHARE = 0.4  # of the sparse total, on clean data: there the exact search has covered the rest
+SCREEN_POINTS = 40
 ROWS_PER_TERM = 3
 MOST_LINEAR = 1200  # sums of columns are searched whatever the effort
 POOLED_TERMS = 50
@@ -65,6 +72,8 @@ class Libraries:
         self.front: list[Expr] = []
         self.explored: list[frozenset[Expr]] = []
         self.base: list[Expr] = []
+        self.spent: Counter[tuple[str, str]] = Counter()
+        self.designs: dict[tuple[int, int], Design] = {}
         self.best: tuple[float, list[Expr]] = math.inf, []
 
     @cached_property
@@ -93,34 +102,47 @@ class Libraries:
         linear = size <= len(self.survey.names)
         rows = len(self.holdout.seen.times) - self.holdout.seen.count
         most = self._most_sparse if self._is_blurred else self.budget.exact
+        total = self.budget.sparse_total if self._is_blurred else self.budget.exact_total
         if size > (MOST_LINEAR if linear and not self._is_blurred else most):
             why = f"over the budget of {most}" + " for noisy data" * self._is_blurred
         elif size * (1.5 if linear else ROWS_PER_TERM) > rows:
             why = "too many for the rows"
+        elif size > BASE_TERMS and self.spent["exact", offer.extractor] > total:
+            why = f"past the budget of {total} for {offer.extractor} in all"
         else:
+            self.spent["exact", offer.extractor] += size
             return size > 0
         self.session.not_searched.append(f"{offer.library.name}: {size} terms, {why}")
         return False
 
+    def _sized(self, rows: int, points: int) -> Design:
+        if (rows, points) not in self.designs:
+            seed = self.session.settings.seed
+            self.designs[rows, points] = Design(self.holdout.fit, self.survey, rows, seed, points)
+        return self.designs[rows, points]
+
     def exact(self, offer: Offer, known: Sequence[Expr], room: int) -> Iterator[Candidate]:
-        design, size = self.design, len(offer.terms)
+        size, terms = len(offer.terms), centred_terms(offer.terms, self.survey)
         if self._is_blurred and size > BASE_TERMS:
             return
-        if size * 3 > design.freedom:
-            design = Design(self.holdout.fit, self.survey, 4 * size, self.session.settings.seed)
-        terms = centred_terms(offer.terms, self.survey)
+        screen = self._sized(400 * math.ceil(1.6 * size / 400 + 0.3), SCREEN_POINTS)
+        if size > BASE_TERMS and not has_new_dependency(screen, terms, known, 2 * self.limit):
+            return
+        design = self.design if 3 * size < self.design.freedom else self._sized(4 * size, POINTS)
         for fit in exact_fits(design, terms, known, self.limit, room):
             yield self._candidate(recentred(fit, design, known, self.limit), offer.extractor, True)
 
     def explore(self, offer: Offer, known: Sequence[Expr], room: int) -> None:
         """Note the terms of the library's best formulas, for `pooled` to choose among."""
         size, sampler = len(offer.terms), self.sampler
-        if size > self._most_sparse:
+        spent = self.spent["sparse", offer.extractor] > CLEAN_SHARE * self.budget.sparse_total
+        if size > self._most_sparse or (spent and size > BASE_TERMS and not sampler.noisy):
             return
         terms = sampler.tame(centred_terms(offer.terms, self.survey))
         if not terms or any(earlier.issuperset(terms) for earlier in self.explored):
             return
         self.explored.append(frozenset(terms))
+        self.spent["sparse", offer.extractor] += size
         # Faint noise shows a law's terms in few rows; the pooled search then uses many.
         values = self.budget.values * min(1, 0.2 + 5 * sampler.design.noise_drift)
         moments = sampler.moments(terms, values)

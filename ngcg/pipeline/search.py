@@ -96,8 +96,8 @@ class Search:
 
     def _receive(self, name: str, item: object) -> list[Offer]:
         if isinstance(item, Library):
-            offer = Offer(name, item)
-            return [offer] if self.libraries.admits(offer) else []
+            len(item.terms)  # an unsized one should fail here, where its extractor is named
+            return [Offer(name, item)]
         if isinstance(item, Family):
             self._check(item.terms)
             self.families.append((name, item))
@@ -121,6 +121,8 @@ class Search:
             room = self.selector.most - len(self._exact_laws())
             if room <= 0 or self.session.out_of_time():
                 return
+            if not self.libraries.admits(offer):
+                continue
             self.session.monitor("Searching libraries for exact laws", done, len(offers))
             with self.session.guarded("extractor", offer.extractor):
                 if (key := frozenset(offer.terms)) in seen:

@@ -12,7 +12,7 @@ from ngcg.data import Array, Trajectories
 from ngcg.stats.noise import noise_levels, signal_band
 from ngcg.stats.rounding import Rounding, rounding_of
 
-SAMPLE_VALUES = 400_000
+SAMPLE_VALUES = 160_000
 NOISY = 1e-7  # of a column's spread: less noise than this cannot matter at any usual tolerance
 ROUND_OFF = 1e-12  # a jagged column this far below the largest is a zero computed in floats
 FOLLOWS = 0.9  # the correlation between a coordinate's rate and the column that is its velocity
@@ -74,7 +74,7 @@ class Survey:
 def survey_of(data: Trajectories) -> Survey:
     stats = np.array([(c.mean(), c.std(), c.min(), c.max()) for c in map(np.array, data.states.T)])
     centres, scales, lows, highs = stats.T
-    sample = _sample(data)
+    sample = sample_of(data)
     size = np.maximum(np.abs(lows), np.abs(highs))
     within = np.sqrt((sample.centred(sample.states) ** 2).mean(0))
     live = (scales > 1e-13 * size) & ~_round_off(sample, size, within)
@@ -103,14 +103,14 @@ def survey_of(data: Trajectories) -> Survey:
     )  # fmt: skip
 
 
-def _sample(data: Trajectories) -> Trajectories:
+def sample_of(data: Trajectories) -> Trajectories:
     """Unthinned stretches from across the data, since thinning would hide its smoothness."""
     rows = max(2000, SAMPLE_VALUES // len(data.names))
     if len(data.times) <= rows:
         return data
     count = int(np.clip(rows / data.lengths.mean(), min(10, data.count), data.count))
     chosen = np.linspace(0, data.count - 1, count).astype(int)
-    longest = max(rows // count, 5000)
+    longest = max(rows // count, 1000)
     ends = np.minimum(data.starts[1:], data.starts[:-1] + longest)
     return data.regrouped([np.arange(data.starts[i], ends[i]) for i in chosen], chosen)
 

@@ -150,9 +150,10 @@ class _Pursuit:
         root, plan = self.best, self.plan
         ranked = self._ranked(root, self.starts)
         chosen = _leaders(ranked)[: plan.templates]
+        every = _leaders(ranked) if self.context.invariants else []
         firsts = {
             start: self._child(root, start)
-            for start in dict.fromkeys([*chosen, *self._shortlist(ranked)])
+            for start in dict.fromkeys([*chosen, *self._shortlist(ranked), *every])
         }
         chosen.sort(
             key=lambda start: math.log(firsts[start].drift) + 3 * len(start.model.constants)

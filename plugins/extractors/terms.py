@@ -129,7 +129,5 @@ class Roles:
     def libraries(self, name: str, *parts: Sequence[Expr], rungs: int = 5) -> Iterator[Library]:
         """The terms alone, then times each of the first `rungs` sets of parameter factors."""
         terms = joined(*parts)
-        if len(terms) <= MOST_LISTED:
-            terms = Terms(len(terms), lambda: list(dict.fromkeys(joined(*parts))))
         for suffix, factors in self.factors[:rungs] if all(parts) else ():
             yield Library(name + suffix, products(factors, terms) if suffix else terms)
