@@ -113,7 +113,8 @@ class Extractor(Protocol):
     """Offers formulas, libraries or families.
 
     An optional attribute `stage` says when: 0 for linear laws, 1 (the default) for fixed
-    libraries, 2 after the learners, 3 only if they leave something unexplained, 4 last.
+    libraries, 2 after the learners, 3 only if they leave something unexplained, 4 last. An
+    optional method `check(context)` runs first of all, to raise InputError before time is spent.
     """
 
     def extract(self, context: SearchContext) -> Iterable[Expr | Library | Family]: ...

@@ -1,5 +1,6 @@
 """From a library of terms to short conserved combinations. Pure numerics: no plugin is run here."""
 
+from ngcg.fitting.balances import non_negative_basis
 from ngcg.fitting.dependencies import dependencies, pruned
 from ngcg.fitting.design import Design
 from ngcg.fitting.exact import exact_fits
@@ -14,6 +15,7 @@ __all__ = [
     "denoised",
     "dependencies",
     "exact_fits",
+    "non_negative_basis",
     "pruned",
     "simplified",
 ]

@@ -15,12 +15,13 @@ from ngcg.formula import Expr, evaluate_all
 
 INDEPENDENT = 1e-3  # the least sine between a new law's gradient and the known ones'
 ROUND_OFF = 1e-11  # in drift: no simulation is truer, so nothing below it tells formulas apart
+LONGEST = 70  # terms
 _MOST_FAILURES = 4  # long dependencies are approximations of one law, and come in droves
 
 
 def most_terms(design: Design) -> int:
     """A longer formula is a fitted curve, and no law that anyone could read."""
-    return 10 + 3 * (len(design.data.names) + len(design.data.params))
+    return min(10 + 3 * (len(design.data.names) + len(design.data.params)), LONGEST)
 
 
 def exact_fits(
@@ -43,7 +44,7 @@ def exact_fits(
             return drift * (1 + (np.count_nonzero(combination) + 20) / design.freedom) + ROUND_OFF
         return max(limit / 3, min(limit, 1.5 * drift))
 
-    if all(term.op == "symbol" for term in terms):
+    if len(terms) <= LONGEST and all(term.op == "symbol" for term in terms):
         null = [pruned(factor, slopes, c, ceiling_of(c), len(terms)) for c in null]
         null = non_negative_basis(np.array(null) / system.sizes) * system.sizes
     candidates = [*_relations(design, system, factor, limit, len(null)), *null]
@@ -108,18 +109,19 @@ def _shortened(
     """Subtract multiples of earlier dependencies wherever that cancels more than it adds."""
     costs = np.array([2.0 + term.complexity for term in system.terms])
     anchor = int(np.flatnonzero(combination)[-1])
-    for other in [*earlier, *earlier]:
-        other = np.where(np.abs(other) > 1e-7 * np.abs(other).max(), other, 0)
-        if other[anchor:].any():
-            continue
-        for shared in np.flatnonzero(other * combination)[:12]:
-            trial = combination - other * combination[shared] / other[shared]
-            support = np.flatnonzero(np.abs(trial) > 1e-6 * np.abs(trial).max())
-            if anchor in support and costs[support].sum() < costs[combination != 0].sum():
-                trial = refit(factor, support, anchor)
-                if drift_of(factor, system.flat_slopes, trial) < limit:
-                    combination = trial
-                    break
+    others = [np.where(np.abs(c) > 1e-7 * np.abs(c).max(), c, 0) for c in earlier]
+    others = [other for other in others if not other[anchor:].any()]
+    while len(used := np.flatnonzero(combination)) <= LONGEST:
+        trials = [combination - o * combination[i] / o[i] for o in others for i in used if o[i]]
+        supports = [np.abs(trial) > 1e-6 * np.abs(trial).max() for trial in trials]
+        shorter = [s for s in supports if s[anchor] and costs[s].sum() < costs[used].sum()]
+        for support in sorted(shorter, key=lambda s: costs[s].sum())[:3]:
+            trial = refit(factor, np.flatnonzero(support), anchor)
+            if drift_of(factor, system.flat_slopes, trial) < limit:
+                combination = trial
+                break
+        else:
+            break
     return combination
 
 

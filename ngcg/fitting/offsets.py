@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from ngcg.fitting.design import Design
 from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.inner import Model
 from ngcg.fitting.simplifying import simplified
-from ngcg.fitting.snapping import Fit
+from ngcg.fitting.snapping import Fit, simple_numbers
 from ngcg.formula import Expr, multiply, symbol
 from ngcg.formula.tree import split_power
 from ngcg.stats import Survey
@@ -18,10 +17,10 @@ FAR = 25.0  # spreads from zero
 
 
 def offsets(survey: Survey) -> dict[str, float]:
-    """Each far column's centre, to a hundredth of its spread."""
+    """For each far column, the shortest number within half a spread of its centre."""
     columns = zip(survey.names, survey.centres, survey.scales, survey.moving, strict=True)
     return {
-        name: round(float(centre), 2 - math.floor(math.log10(scale)))
+        name: next(near for near, _ in simple_numbers(centre, 0) if abs(near - centre) < scale / 2)
         for name, centre, scale, moves in columns
         if moves and abs(centre) > FAR * scale
     }

@@ -25,7 +25,7 @@ def simplified(design: Design, model: Model, known: Sequence[Expr], limit: float
     while len(model.terms) > 1 and (smaller := _smaller(projection, model, ceiling)):
         model = smaller
     model = projection.refined(model)
-    ceiling = max(3 * model.drift, ROUND_OFF) if model.drift < limit / 5 else 1.02 * model.drift
+    ceiling = max(3 * model.drift, ROUND_OFF) if model.drift < limit / 5 else 1.03 * model.drift
     for fractions in (True, False):
         for name in list(model.constants):
             if name in model.constants:
@@ -60,7 +60,7 @@ def _rounded(
 
 
 def _stand_ins(value: float, drift: float, fractions: bool) -> Iterator[float]:
-    error = min(100 * drift, 0.01) * abs(value)
+    error = min(100 * drift, 0.03) * abs(value)
     numbers = (number for number, simple in simple_numbers(value, error) if simple == fractions)
     if fractions:
         yield 0.0

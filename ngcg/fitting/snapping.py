@@ -13,7 +13,7 @@ from ngcg.data import Array
 from ngcg.formula import Expr, add
 from ngcg.formula.tree import split_power
 
-MOST_DENOMINATOR = 24
+MOST_DENOMINATOR, ROUGH_DENOMINATOR = 24, 4
 COINCIDENCE = 0.25  # the chance that some fraction so simple lies so near by accident
 WIDEST_SNAP = 0.15  # relative: past this even a whole number would be a guess
 DECIMAL_SHARE = 0.1  # of the allowance, for dropping digits that carry no meaning
@@ -38,7 +38,8 @@ class Fit:
 def simple_numbers(value: float, error: float) -> Iterator[tuple[float, bool]]:
     """Stand-ins for `value`, simplest first, each with whether it is a small fraction."""
     width = 4 * error + 1e-9 * abs(value)
-    for denominator in range(1, MOST_DENOMINATOR + 1):
+    precise = error < 1e-6 * abs(value)
+    for denominator in range(1, (MOST_DENOMINATOR if precise else ROUGH_DENOMINATOR) + 1):
         near = Fraction(round(value * denominator), denominator)
         miss = abs(near - value)
         if near.denominator != denominator or not near or miss > WIDEST_SNAP * abs(value):
@@ -135,7 +136,7 @@ def _length(terms: Sequence[Expr], values: Array, errors: Array) -> float:
             total -= 0.6 * _is_square(term)
         elif error:
             total += 1 + len(f"{value:.14e}".split("e")[0].rstrip("0"))
-            total += 0.4 * max(-math.log10(value), 0)
+            total += 0.6 * max(-math.log10(value), 0) + 0.6 * max(math.log10(value) - 3, 0)
         else:
             total += 1 + (not value.is_integer())
     return total

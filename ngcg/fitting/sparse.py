@@ -31,15 +31,22 @@ PROMISING = 0.08  # in drift: a looser formula is not worth building on
 STEEP = 4.0  # times a term's usual gradient
 DENSE = 0.01  # in drift: a whole library that does no better holds no long law
 NARROW = 10  # beams up to this width only explore
+AS_GOOD = 1.4  # in merit: twice the drift
+LONGEST = 32  # terms
+MOST_FITS = 8
 BEAM_DEPTH = 12
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`fits` in the order found; `front` has the best formula of each size, for the first."""
+    """`fits` in the order found; `front` has the best formula of each size, for the first.
+
+    `shorter` are the first one's promising rivals with fewer terms, in case it is rejected.
+    """
 
     fits: list[Fit]
     front: list[Expr]
+    shorter: list[Fit]
 
 
 def sparse_fits(
@@ -57,13 +64,14 @@ def sparse_fits(
     """
     fits: list[Fit] = []
     front: list[Expr] = []
+    shorter: list[Fit] = []
     if not moments.terms:
-        return Selection(fits, front)
+        return Selection(fits, front, shorter)
     place = {term: index for index, term in enumerate(moments.terms)}
     starts = [tuple(sorted(place[t] for t in seed)) for seed in seeds if set(seed) <= set(place)]
     problem = _Problem(moments, design)
     plain: list[_Estimate] = []
-    while len(fits) < room:
+    while len(fits) < min(room, MOST_FITS):
         problem.exclude([*known, *(fit.expr for fit in fits)])
         subsets = problem.search(width, starts)
         finalists = [s for size in subsets.seen for s in subsets.best(size, 3 if size > 4 else 6)]
@@ -73,16 +81,17 @@ def sparse_fits(
             plain = sorted(estimates, key=_merit)
             sizes = {len(estimate.support): estimate for estimate in reversed(plain)}
             front = [problem.rounded(sizes[n]) for n in sorted(sizes) if n <= len(best.support) + 2]
+            rivals = [sizes[n] for n in sorted(sizes) if snap and n < min(len(best.support), 7)]
+            shorter = [problem.fit(rival, snap) for rival in rivals if rival.drift < PROMISING / 2]
         elif simpler := problem.simpler(plain, best):
             problem.exclude(known)
             best = problem.trimmed(simpler)
         if best.new < 1e-4:
             break
-        expr, errors = problem.snapped(best) if snap else (problem.rounded(best, 8), {})
-        fits.append(Fit(expr, best.drift, moments.terms, errors, best.merit))
+        fits.append(problem.fit(best, snap))
         if best.drift > PROMISING:
             break
-    return Selection(fits, front)
+    return Selection(fits, front, shorter)
 
 
 def best_combination(moments: Moments, design: Design, known: Sequence[Expr]) -> Expr:
@@ -122,7 +131,9 @@ class _Problem:
         self.costs = np.array(
             [price * (1 + _surcharge(t)) + SIZE_PRICE * t.complexity for t in moments.terms]
         )
-        self.largest = min(size, 4 + 2 * (len(design.data.names) + len(design.data.params)))
+        self.largest = min(
+            size, LONGEST, 4 + 2 * (len(design.data.names) + len(design.data.params))
+        )
         self.searched = moments.scatter + self.ridge
         if moments.noise.any():  # take out as much of the noise as leaves the matrix definite
             whiten = np.linalg.inv(np.linalg.cholesky(self.searched))
@@ -185,14 +196,20 @@ class _Problem:
 
     def simpler(self, plain: Sequence[_Estimate], best: _Estimate) -> _Estimate | None:
         """A shorter formula that holds as well in itself, though less of it is new."""
-        for rival in plain:
-            if rival.merit >= best.merit + math.log(max(best.new, 1e-300)):
+        ceiling = best.merit + math.log(max(best.new, 1e-300)) + AS_GOOD
+        for rival in sorted(plain, key=self._cost):
+            if self._cost(rival) >= self._cost(best):
                 break
-            now = self.estimate(rival.support, rival.coefficients)
-            steady = max(now.square, 0) + now.floor < (PROMISING / 4) ** 2
-            if steady and now.new > 1e-4 and len(rival.support) < len(best.support):
-                return rival
+            if rival.merit < ceiling or rival.square < 2 * rival.floor:
+                now = self.estimate(rival.support, rival.coefficients)
+                steady = max(now.square, 0) + now.floor < (PROMISING / 4) ** 2
+                cruder = set(rival.support) < set(best.support) and rival.merit > ceiling - AS_GOOD
+                if steady and now.new > 1e-4 and not cruder:
+                    return rival
         return None
+
+    def _cost(self, estimate: _Estimate) -> float:
+        return float(self.costs[list(estimate.support)].sum())
 
     def trimmed(self, best: _Estimate) -> _Estimate:
         """Drop terms that only polish a real drift: they fit its shape, and state no law."""
@@ -211,7 +228,11 @@ class _Problem:
         pairs = zip(values, estimate.support, strict=True)
         return add(*(float(f"{value:.{digits}g}") * self.moments.terms[i] for value, i in pairs))
 
-    def snapped(self, best: _Estimate) -> tuple[Expr, dict[Expr, float]]:
+    def fit(self, estimate: _Estimate, snap: bool) -> Fit:
+        expr, errors = self._snapped(estimate) if snap else (self.rounded(estimate, 8), {})
+        return Fit(expr, estimate.drift, self.moments.terms, errors, estimate.merit)
+
+    def _snapped(self, best: _Estimate) -> tuple[Expr, dict[Expr, float]]:
         block, c = np.ix_(best.support, best.support), best.coefficients
         c = c / math.sqrt(c @ self.new[block] @ c)
         # The misfit of other coefficients, as a rise above this one's.

@@ -108,6 +108,8 @@ class _Text:
 
     def number(self, value: float) -> str:
         text = repr(value)
+        if 1e6 <= value < 1e16 and len(digits := text.removesuffix(".0").rstrip("0")) < 7:
+            text = f"{value:.{len(digits) - 1}e}"
         return re.sub(r"e\+?(-?)0*", r"e\1", text if "e" in text else text.removesuffix(".0"))
 
     def symbol(self, name: str) -> str:

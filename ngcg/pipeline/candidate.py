@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -11,6 +12,7 @@ from ngcg.roles import Verdict
 from ngcg.stats import Evidence
 
 SURELY_EXACT = 1e-9  # in drift
+SERIES = 4  # terms in the same symbols
 MOST_FITTED = 4  # coefficients; a constant inside a term is as pliant as two
 
 
@@ -38,12 +40,13 @@ class Candidate:
     @property
     def may_approximate(self) -> bool:
         """Whether it has so many fitted numbers that its small drift may be a curve fit's."""
-        if self.evidence.within_noise or self.evidence.drift < SURELY_EXACT:
+        if self.evidence.raw_drift < SURELY_EXACT:
             return False
         inner = sum(map(fitted_numbers, self.terms))
         if all(term.op == "symbol" for term in self.terms):
             return False
-        return len(self.errors) + 2 * inner > MOST_FITTED
+        series = max(Counter(term.symbols for term in self.terms).values()) >= SERIES
+        return series or len(self.errors) + 2 * inner > MOST_FITTED
 
     @property
     def terms(self) -> list[Expr]:

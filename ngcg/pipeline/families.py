@@ -17,7 +17,7 @@ from ngcg.data import Array, Trajectories
 from ngcg.fitting.design import Design
 from ngcg.fitting.moments import denoised
 from ngcg.fitting.snapping import simple_numbers
-from ngcg.formula import Expr, add, number, symbol
+from ngcg.formula import Expr, add, evaluate_all, number, symbol
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.holdout import FOLDS
 from ngcg.pipeline.selection import LEARNED_INDEPENDENT, Selector
@@ -31,6 +31,7 @@ EXACT_GAP, NOISY_GAP = 1e3, 4.0  # the next-best combination's drift over the fa
 LEAST_NEXT = 3e-3  # in drift: on a short arc, every further term gains a like factor
 SOLVER_DRIFT, NOISY_BOUND = 1e-4, 0.05
 REVISITS = 1.5  # the squared gap between the halves' centres over their variance; a line has 12
+CROSSINGS = (0.01, 0.08)  # of all pairs, without noise and with it
 DIFFERS = 4.0  # a coefficient's spread between trajectories over that between their halves
 
 
@@ -122,6 +123,8 @@ def _evidence(terms: Sequence[Expr], unseen: Trajectories, selector: Selector) -
     second = replace(
         second, params={**second.params, **dict(zip(names, coefficients.T, strict=True))}
     )
+    if _crossings(terms, coefficients, denoised(second, survey)) < CROSSINGS[survey.noisy]:
+        return None
     evidence = judge.evidence(expr, second)
     next_best = float(np.median(drifts[:, 1]))
     exact = evidence.raw_drift < SOLVER_DRIFT and next_best > max(
@@ -145,6 +148,20 @@ def _evidence(terms: Sequence[Expr], unseen: Trajectories, selector: Selector) -
     return (
         evidence if judge.verdict(expr, evidence, second).kind in ("laws", "approximate") else None
     )
+
+
+def _crossings(terms: Sequence[Expr], coefficients: Array, data: Trajectories) -> float:
+    """The share of pairs in which one trajectory passes through the other's level set.
+
+    Level sets that never cross are those of one plain law, whether or not its formula was found.
+    """
+    values = evaluate_all(terms, data.columns()) @ coefficients.T
+    own = np.arange(data.count)
+    levels = data.means(values)[own, own]
+    margin = 4 * np.sqrt(data.means(data.centred(values) ** 2)[own, own])
+    ends = np.array([np.quantile(values[span], [0.05, 0.95], axis=0) for span in data.spans()])
+    crossed = (ends[:, 0] < levels - margin) & (ends[:, 1] > levels + margin)
+    return float(crossed.sum() / max(data.count * (data.count - 1), 1))
 
 
 def _with_coefficients(

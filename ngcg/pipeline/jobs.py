@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ngcg.data import Dataset, Split
 from ngcg.errors import InputError, NotApplicable, PluginError
 from ngcg.formula import Expr, parse
@@ -24,6 +26,8 @@ from ngcg.stats.outliers import without_outliers
 from ngcg.stats.survey import sample_of
 
 
+# Candidates overflow and leave their domains as a matter of course; each step checks for that.
+@np.errstate(all="ignore")
 def discover(
     dataset: Dataset,
     settings: Settings,
@@ -50,6 +54,7 @@ def discover(
     return assemble(dataset, judge, shown, learned, search)
 
 
+@np.errstate(all="ignore")
 def verify(
     dataset: Dataset, laws: Sequence[str], settings: Settings, monitor: Monitor | None = None
 ) -> Result:
@@ -121,7 +126,7 @@ def _surveyed(dataset: Dataset, session: Session) -> tuple[Dataset, Survey]:
     with session.timed("survey"):
         data = dataset.trajectories
         survey = survey_of(data)
-        live = [name for name, alive in zip(data.names, survey.live, strict=True) if alive]
+        live = {name: survey.rounding[i] for i, name in enumerate(data.names) if survey.live[i]}
         sample = sample_of(data)
         cleaned, spikes = without_outliers(sample, live)
         if not spikes:  # then any that there are touch too few trajectories to sway a verdict

@@ -11,7 +11,7 @@ import numpy as np
 from ngcg.data import Trajectories
 from ngcg.errors import InputError
 from ngcg.formula import Expr
-from ngcg.pipeline.candidate import Candidate
+from ngcg.pipeline.candidate import SURELY_EXACT, Candidate
 from ngcg.pipeline.crossfit import CrossFit
 from ngcg.pipeline.holdout import Holdout, capped, stretches
 from ngcg.pipeline.session import Session
@@ -82,6 +82,8 @@ class Judge:
             evidence = evidence.no_better_than(refits)
         verdict = self.verdict(candidate.expr, evidence, data)
         doubted = verdict.kind != "rejected" and self.holdout.folds and candidate.library
+        # No search lands by luck on small whole coefficients that hold to nine digits.
+        doubted = doubted and (candidate.errors or evidence.raw_drift > SURELY_EXACT)
         if doubted and not self.crossfit.is_found_again(candidate, earlier, room):
             verdict = Verdict("rejected", "The search does not find it again on part of the data.")
         return replace(candidate, evidence=evidence, verdict=verdict)

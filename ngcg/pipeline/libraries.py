@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 from ngcg.fitting.design import POINTS, Design
 from ngcg.fitting.exact import exact_fits, has_new_dependency
@@ -164,7 +165,9 @@ class Libraries:
         for term in terms:
             self.sources.setdefault(term, extractor)
 
-    def pooled(self, known: Sequence[Expr], room: int) -> Iterator[Candidate]:
+    def pooled(
+        self, known: Sequence[Expr], room: int, trial: Callable[[Candidate], Candidate]
+    ) -> list[Candidate]:
         """Let the winners compete on the same rows and instruments, beside the best library."""
         seeds = [terms for _, terms in sorted(self.seeds, key=lambda seed: seed[0])]
         pool = dict.fromkeys([*self.base, *self.best[1]])
@@ -174,14 +177,21 @@ class Libraries:
                 pool |= dict.fromkeys(terms)
         self.best = math.inf, self.best[1]
         if not pool:
-            return
+            return []
         moments = self.sampler.moments(sorted(pool, key=_order), 6 * self.budget.values)
         width = 2 * self.budget.width
         selection = sparse_fits(moments, self.sampler.design, known, room, width, seeds)
         self.front = selection.front
-        for fit in selection.fits:
-            hardest = max((term for _, term in fit.expr.terms()), key=_order)
-            yield self._candidate(fit, self.sources.get(hardest, "polynomial"), False)
+        self.seeds[:0] = [(-math.inf, [t for _, t in fit.expr.terms()]) for fit in selection.fits]
+        found = [trial(self._inexact(fit)) for fit in selection.fits]
+        if found and found[0].verdict.kind == "rejected":
+            rivals = (trial(self._inexact(fit)) for fit in reversed(selection.shorter))
+            found += islice((rival for rival in rivals if rival.verdict.kind != "rejected"), 1)
+        return found
+
+    def _inexact(self, fit: Fit) -> Candidate:
+        hardest = max((term for _, term in fit.expr.terms()), key=_order)
+        return self._candidate(fit, self.sources.get(hardest, "polynomial"), False)
 
     def shorter_than(self, law: Candidate | None) -> list[Expr]:
         """The best formulas of each length up to the law's, or up to the best inexact one's."""

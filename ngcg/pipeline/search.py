@@ -59,6 +59,9 @@ class Search:
                 if getattr(plugin, "stage", 1) not in STAGES:
                     raise ValueError(f"its stage must be one of {STAGES}")
                 plugins[name] = plugin
+        for plugin in plugins.values():
+            if check := getattr(plugin, "check", None):
+                check(self.context("Checking the settings"))
         for stage in STAGES:
             if stage == 2:
                 self._learn(learners)
@@ -143,7 +146,11 @@ class Search:
         candidate = self.judge.trial(candidate)
         self.offered.append(candidate)
         if candidate.holds:
-            if not candidate.may_approximate and self.selector.is_new(candidate, self.exact):
+            # On one orbit, identities with that orbit's own numbers must not crowd out the laws.
+            own = self.holdout.by_stretches and len(candidate.errors) > 1
+            if not (candidate.may_approximate or own) and self.selector.is_new(
+                candidate, self.exact
+            ):
                 self.exact.append(candidate)
         elif candidate.library and math.isfinite(candidate.evidence.raw_drift):
             self.libraries.add_seed(candidate.expr, -math.inf, candidate.found_by)
@@ -167,8 +174,9 @@ class Search:
                 for done, offer in enumerate(batch):
                     if not self.session.out_of_time():
                         self.session.monitor("Searching for inexact laws", done, len(batch))
-                        self.libraries.explore(offer, [*exact, *steady], room - len(steady))
-                self.pooled = [*map(self.judge.trial, self.libraries.pooled(exact, room))]
+                        with self.session.guarded("library", offer.library.name):
+                            self.libraries.explore(offer, [*exact, *steady], room - len(steady))
+                self.pooled = self.libraries.pooled(exact, room, self.judge.trial)
 
     def _learn(self, learners: Sequence[str]) -> None:
         for name in filter(self._wanted, learners):

@@ -105,7 +105,8 @@ class Selector:
         if all(term.op == "symbol" for term in candidate.terms) and candidate.holds:
             return False
         precision = max(30 * max(c.evidence.raw_drift for c in relations), 1e-9)
-        return len(candidate.terms) > TRACING_TERMS or candidate.evidence.raw_drift > precision
+        fitted = len(candidate.terms) > TRACING_TERMS or len(candidate.errors) > 1
+        return fitted or candidate.evidence.raw_drift > precision
 
     def unexplained(
         self, invariants: Sequence[Invariant], listed: Sequence[Candidate], data: Trajectories
@@ -138,7 +139,7 @@ def _preference(candidate: Candidate) -> tuple[float, ...]:
     ):
         return (1,)
     if candidate.holds:
-        length = candidate.expr.complexity + len(candidate.errors)
+        length = candidate.expr.complexity + 3 * len(candidate.errors)
         return (0, candidate.may_approximate, candidate.verdict.kind != "relations", length)
     return (
         2,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ngcg.errors import InputError
@@ -74,7 +74,7 @@ class Session:
     @contextmanager
     def guarded(self, kind: str, name: str) -> Iterator[None]:
         try:
-            with self.timed(name):
+            with self.timed(name) if kind != "library" else nullcontext():
                 yield
         except (Exception, SystemExit) as error:
             if isinstance(error, InputError) and self.asked_for(name):

@@ -198,5 +198,5 @@ def _differs(seen: Observation, systematic: Array, within_noise: bool) -> bool:
     # A hundredth of the noise allows for error in the correction of its bias.
     chance = SIGNIFICANT**2 * np.quantile(noise * (1 / seen.rows + 0.01 / SIGNIFICANT**2), 0.8)
     precision = ROUNDING_SLACK * np.median(seen.rounding) + 1e-12 * np.median(seen.steepness)
-    drift = 0.0 if within_noise else 9 * max(float(np.mean(systematic)), 0)
+    drift = 0.0 if within_noise else 4 * max(float(np.mean(systematic)), 0)
     return bool(between > chance + precision + drift)

@@ -16,6 +16,7 @@ from ngcg.stats.survey import Survey
 CHUNK_VALUES = 1_000_000
 LONGEST = 200_000  # rows of one trajectory; a longer one is thinned
 STEEPEST = 2.0  # the rms gradient over its geometric mean along the path; usually under 1.5
+WAVE_REACH = 3.0  # radians
 LEAST_SPECTRUM = 12  # rows needed to split a trajectory's variance by frequency
 SLOWEST_BAND, WIDEST_BAND = 0.03, 0.5
 # A candidate's jitter over what the columns' noise predicts. Outside this range the jitter is
@@ -86,7 +87,7 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
     else:
         names, squares = list(data.names), quantity.gradient(columns) ** 2
     units, noise = (dict(zip(data.names, a, strict=True)) for a in (survey.units, survey.noise))
-    spreads = np.array([units.get(name, 0.0) for name in names])
+    spreads = np.array([min(units.get(name, 0.0), _reach(quantity, name)) for name in names])
     mean_squares = data.means(squares)
     expected_noise = mean_squares @ np.array([noise.get(name, 0.0) for name in names]) ** 2
     # A candidate far steadier than the noise allows shows that there is none to correct for.
@@ -114,6 +115,15 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
         shares=shares,
         slow=slow,
     )
+
+
+def _reach(quantity: Quantity, name: str) -> float:
+    """The largest unit in which a gradient means anything: a sine repeats, however wide the data."""
+    if not isinstance(quantity, Expr) or name not in quantity.symbols:
+        return np.inf
+    waving = quantity.args[0].terms() if quantity.op in ("sin", "cos", "tan") else []
+    own = [WAVE_REACH / abs(rate) for rate, term in waving if term.value == name]
+    return min([*own, *(_reach(arg, name) for arg in quantity.args)], default=np.inf)
 
 
 def _steepness(squares: Array, data: Trajectories, survey: Survey) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,16 +17,19 @@ MOST_SHARE = 0.05  # of a column's rows: any more, and the spikes are the dynami
 
 
 def without_outliers(
-    data: Trajectories, names: Sequence[str]
+    data: Trajectories, steps: Mapping[str, float]
 ) -> tuple[Trajectories, dict[str, int]]:
-    """The data less the rows at which one of `names` has a spike, and how many each had."""
-    counts = dict.fromkeys(names, 0)
+    """The data less the rows at which a variable has a spike, and how many each had.
+
+    steps: for each variable to look at, its rounding error.
+    """
+    counts = dict.fromkeys(steps, 0)
     for _ in range(3):  # a spike can hide its neighbour until it is gone
         keep = np.ones(len(data.times), bool)
         owner = data.owner
-        for name in names:
+        for name, rounding in steps.items():
             column = data.states[:, data.names.index(name)]
-            rows = _spikes(np.ascontiguousarray(column), owner)
+            rows = _spikes(np.ascontiguousarray(column), owner, rounding)
             keep[rows] = False
             counts[name] += len(rows)
         if keep.all():
@@ -37,7 +40,7 @@ def without_outliers(
     return data, {name: count for name, count in counts.items() if count}
 
 
-def _spikes(column: Array, owner: Indices) -> Indices:
+def _spikes(column: Array, owner: Indices, rounding: float) -> Indices:
     if len(column) < len(_REACH):
         return owner[:0]
     valid = np.pad(owner[:-4] == owner[4:], 2)
@@ -46,7 +49,10 @@ def _spikes(column: Array, owner: Indices) -> Indices:
     size = np.convolve(fourth, _PATTERN, "same") / np.maximum(weight, 1)
     score = size**2 * weight
     typical = np.median(np.abs(fourth[:: 1 + len(column) // 5000]))
-    rows = np.flatnonzero((np.abs(size) > LEAST_SIZE * column.std()) & (score > (4 * typical) ** 2))
+    rows = np.flatnonzero(
+        (np.abs(size) > max(LEAST_SIZE * column.std(), 3 * SIGMAS * rounding))
+        & (score > (4 * typical) ** 2)
+    )
     for shift in (-4, -3, -2, -1, 1, 2, 3, 4):
         rows = rows[score[rows] >= score.take(rows + shift, mode="clip")]
     around = np.clip(rows[:, None] + _REACH, 0, len(column) - 1)

@@ -8,6 +8,7 @@ from ngcg.hooks import Plugin, hookimpl
 _EXTRACTORS = (
     ("columns", "columns:Columns", "quick", "Each column on its own."),
     ("linear", "polynomial:Linear", "quick", "Sums of columns: mass balances and momenta."),
+    ("balances", "balances:Balances", "quick", "Whole-number sums among many columns."),
     ("polynomial", "polynomial:Polynomial", "quick", "Monomials, and powers of differences."),
     ("logarithms", "logarithms:Logarithms", "quick", "Logarithms of columns that keep their sign."),
     ("trigonometric", "trigonometric:Trigonometric", "quick", "Sines and cosines of angles."),
@@ -15,6 +16,7 @@ _EXTRACTORS = (
     ("distances", "distances:Distances", "quick", "Inverse distances and their logarithms."),
     ("reciprocals", "reciprocals:Reciprocals", "quick", "Monomials with negative powers."),
     ("user_terms", "user_terms:UserTerms", "quick", "The terms given with --term."),
+    ("scaling", "scaling:Scaling", "standard", "Coefficients that are powers of the parameters."),
     ("ratios", "ratios:Ratios", "standard", "One polynomial over another."),
     ("inner_constants", "inner_constants:InnerConstants", "standard", "Terms with fitted rates, shifts, powers and centres."),
     ("regression", "regression:Regression", "standard", "Symbolic regression, guided by the learner."),

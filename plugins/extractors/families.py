@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -14,7 +13,7 @@ from ngcg.formula import Expr, call
 from ngcg.roles import Family, SearchContext
 from ngcg_plugins.extractors.distances import radii
 from ngcg_plugins.extractors.terms import Roles, monomials, powers
-from ngcg_plugins.extractors.trigonometric import ANGLE_SPREAD, waves
+from ngcg_plugins.extractors.trigonometric import waves
 
 VOTERS = 6  # trajectories
 MAJORITY = 0.6
@@ -29,28 +28,31 @@ class Families:
     stage = 4
 
     def extract(self, context: SearchContext) -> Iterator[Family]:
-        data = context.train
-        if data.count < 2:
+        designs = single_designs(context, VOTERS)
+        if len(designs) < 2:
             return
-        chosen = np.linspace(0, data.count - 1, min(VOTERS, data.count)).astype(int)
-        data = denoised(data.take(chosen), context.survey)
-        designs = [
-            Design(data.take([i]), context.survey, ROWS, points=POINTS) for i in range(data.count)
-        ]
-        libraries = [terms for terms in _libraries(Roles(context)) if len(terms) <= MOST_LIBRARY]
-        forms = [form for terms in libraries for form in _exact_forms(terms, designs, context)]
+        libraries = form_libraries(Roles(context))
+        forms = [form for terms in libraries for form in exact_forms(terms, designs, context)]
         if not forms and libraries:
             forms = _nearest_forms(libraries, designs)
         yield from map(Family, sorted(dict.fromkeys(forms), key=len))
 
 
-def _libraries(roles: Roles) -> list[list[Expr]]:
+def single_designs(context: SearchContext, count: int) -> list[Design]:
+    """One design for each of up to `count` trajectories."""
+    data, survey = context.train, context.survey
+    chosen = np.linspace(0, data.count - 1, min(count, data.count)).astype(int)
+    data = denoised(data.take(chosen), survey)
+    return [Design(data.take([index]), survey, ROWS, points=POINTS) for index in range(data.count)]
+
+
+def form_libraries(roles: Roles) -> list[list[Expr]]:
     moving, quadratic = roles.moving, roles.quadratic
     logs = [call("log", column) for column in roles.one_signed]
-    angles = roles.spread_within(roles.coordinates, *ANGLE_SPREAD)
+    angles = roles.angles(roles.coordinates)
     if len(moving) > MOST_LIBRARY // 2:
         return []
-    return [
+    libraries = [
         [*moving, *logs],
         [*quadratic],
         [*waves(angles), *quadratic],
@@ -58,22 +60,27 @@ def _libraries(roles: Roles) -> list[list[Expr]]:
         [*quadratic, *powers(moving, 3, 4)],
         [*quadratic, *monomials(roles.coordinates[:4], 4, 3)],
     ]
+    return [terms for terms in libraries if len(terms) <= MOST_LIBRARY]
 
 
-def _exact_forms(
+def exact_forms(
     terms: Sequence[Expr], designs: Sequence[Design], context: SearchContext
-) -> list[tuple[Expr, ...]]:
-    """The sets of terms that most trajectories, each alone, find exactly dependent."""
-    votes: Counter[tuple[Expr, ...]] = Counter()
-    for design in designs:
+) -> dict[tuple[Expr, ...], dict[int, list[float]]]:
+    """The sets of terms that most designs find exactly dependent, and each one's coefficients."""
+    votes: dict[tuple[Expr, ...], dict[int, list[float]]] = {}
+    for index, design in enumerate(designs):
         if design.freedom > 3 * len(terms):
             # Far below the tolerance where the data allows, since a few terms can trace one orbit.
             limit = design.exact_limit(context.tolerance / 10)
             for fit in exact_fits(design, terms, context.known, limit, len(design.data.names) - 1):
-                used = {term for _, term in fit.expr.terms()}
-                votes[tuple(term for term in terms if term in used)] += 1
-    agreed = [form for form, count in votes.items() if count >= MAJORITY * len(designs)]
-    return [form for form in agreed if 1 < len(form) <= MOST_TERMS]
+                weights = {term: weight for weight, term in fit.expr.terms()}
+                form = tuple(term for term in terms if term in weights)
+                votes.setdefault(form, {})[index] = [weights[term] for term in form]
+    return {
+        form: voters
+        for form, voters in votes.items()
+        if len(voters) >= MAJORITY * len(designs) and 1 < len(form) <= MOST_TERMS
+    }
 
 
 def _nearest_forms(

@@ -15,11 +15,12 @@ from ngcg.roles import Library, SearchContext
 from ngcg.stats import excerpt, measure
 from ngcg_plugins.extractors.shapes import Shape, shapes
 from ngcg_plugins.extractors.terms import Roles, monomials, powers, products
-from ngcg_plugins.extractors.trigonometric import ANGLE_SPREAD, waves
+from ngcg_plugins.extractors.trigonometric import waves
 
 ROWS, POINTS = 600, 80
 MOST_BASE = 90
 MOST_CONSTANTS = 6
+NOISY_RIVALS = 3
 GAIN = 2.5  # a further term must divide the drift by this, or the search has lost the scent
 WORTH_OFFERING = 0.03  # in drift
 SURE_HINT, NOISY_HINT = 2e-3, 0.02  # the learner's drift on a true invariant
@@ -58,12 +59,14 @@ class InnerConstants:
             if len(terms) > min(MOST_BASE, design.freedom / 5):
                 return
             projection = Projection(design, terms, context.known)
-            model = _Pursuit(projection, roles, plan).run()
+            model, *rivals = _Pursuit(projection, roles, plan).run()
             if plan.templates < SEARCH.templates and limit < model.drift < SURE_HINT / 2:
                 plan = SEARCH
-                model = _Pursuit(projection, roles, plan).run()
-            if model.terms and model.drift < WORTH_OFFERING:
-                yield from libraries_of(model, projection, roles, "terms with fitted constants")
+                model, *rivals = _Pursuit(projection, roles, plan).run()
+            # Smoothed noise hides how much a term gains; the pipeline's own test will tell.
+            for each in (model, *rivals[: NOISY_RIVALS * context.survey.noisy]):
+                if each.terms and each.drift < WORTH_OFFERING:
+                    yield from libraries_of(each, projection, roles, "terms with fitted constants")
             plain = model.drift < max(limit, design.noise_drift) and len(model.constants) <= 2
             if plain or model.drift < 10 * EXACT or plan.templates < SEARCH.templates:
                 return
@@ -96,9 +99,7 @@ def small_design(context: SearchContext) -> Design:
 
 def base_terms(roles: Roles) -> list[Expr]:
     """The ordinary terms that stand beside the fitted ones."""
-    angles = roles.spread_within(
-        roles.coordinates if len(roles.moving) > 4 else roles.moving, *ANGLE_SPREAD
-    )
+    angles = roles.angles(roles.coordinates if len(roles.moving) > 4 else roles.moving)
     terms = [*roles.quadratic, *(call("log", column) for column in roles.one_signed)]
     # On a short range a sine is nearly a polynomial, and would blur what the fitted terms add.
     terms += waves(roles.spread_within(angles, 0.5, math.inf))
@@ -146,7 +147,8 @@ class _Pursuit:
     def is_over(self) -> bool:
         return self.best.drift < EXACT or self.context.seconds_left <= 0
 
-    def run(self) -> Model:
+    def run(self) -> list[Model]:
+        """The best model, then the best single terms that gain anything."""
         root, plan = self.best, self.plan
         ranked = self._ranked(root, self.starts)
         chosen = _leaders(ranked)[: plan.templates]
@@ -179,7 +181,9 @@ class _Pursuit:
             lambda parent: self._shortlist(self._ranked(parent, self.starts)),
             plan.parents,
         )
-        return self.best
+        singles = [m for s, m in firsts.items() if s.shape.kind == "plain" and m is not self.best]
+        gaining = sorted((m for m in singles if m.drift < root.drift / 1.2), key=_merit)
+        return [self.best, *gaining]
 
     def _deepen(
         self,

@@ -10,6 +10,7 @@ from ngcg.data import Trajectories
 from ngcg.formula import Expr, add, call, evaluate_all, symbol
 from ngcg.roles import SearchContext
 from ngcg_plugins.extractors.terms import monomials
+from ngcg_plugins.regression import regress, resolve_engine
 
 DEGREE = 4
 MOST_TERMS = 1000
@@ -38,9 +39,10 @@ class LogEigenvector:
 class NetworkRegression:
     stage = 2
 
-    def extract(self, context: SearchContext) -> Iterator[Expr]:
-        from ngcg_plugins.regression import regress
+    def check(self, context: SearchContext) -> None:
+        resolve_engine(context.engine)
 
+    def extract(self, context: SearchContext) -> Iterator[Expr]:
         data = context.train
         rows = np.random.default_rng(context.seed).permutation(len(data.times))[:REGRESSION_ROWS]
         for network in context.invariants[:1]:

@@ -26,6 +26,7 @@ from ngcg_plugins.extractors.inner_constants import (
     small_design,
 )
 from ngcg_plugins.extractors.terms import Roles, monomials
+from ngcg_plugins.regression import regress, resolve_engine
 
 DEGREES = {1: 14, 2: 10, 3: 6}  # of the free-form part, by its number of variables
 SEPARATES = 5e-3  # in drift
@@ -43,6 +44,10 @@ class _Part:
 
 class Regression:
     stage = 3
+
+    def check(self, context: SearchContext) -> None:
+        if context.engine != "auto":
+            resolve_engine(context.engine)
 
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles, design = Roles(context), small_design(context)
@@ -130,8 +135,6 @@ def _misfit(part: _Part, target: Array, design: Design, base: Sequence[Expr]) ->
 def _regress(
     variables: Sequence[Expr], target: Array, design: Design, context: SearchContext
 ) -> list[Expr]:
-    from ngcg_plugins.regression import regress
-
     names = [*(variable.value for variable in variables), *design.data.params]
     inputs = np.stack([design.columns[name] for name in names], 1)
     budget = 6.0 if context.effort == "thorough" else 2.0 if len(names) > 1 else 1.0

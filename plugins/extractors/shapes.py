@@ -19,7 +19,6 @@ from ngcg.formula import ONE, Expr, call, evaluate, symbol
 from ngcg_plugins.extractors.distances import squared_length
 from ngcg_plugins.extractors.polynomial import differences
 from ngcg_plugins.extractors.terms import Roles, monomials, products
-from ngcg_plugins.extractors.trigonometric import ANGLE_SPREAD
 
 A, B, C = symbol("#0"), symbol("#1"), symbol("#2")
 RATES = (0.3, 0.9, 2.2)  # per spread
@@ -60,7 +59,7 @@ def shapes(roles: Roles, columns: Columns) -> Iterator[Shape]:
     factors = roles.factors[min(1, len(roles.factors) - 1)][1]
     for terms, grid in plain:
         yield Shape("plain", _models(products(terms, factors), grid))
-    angles = roles.spread_within(places, *ANGLE_SPREAD)
+    angles = roles.angles(places)
     for angle in (*angles, *differences(angles)):
         for terms, grid in _of_angle(angle):
             yield Shape("plain", _models(products(terms, factors), grid))
@@ -119,6 +118,8 @@ def _with_pole(u: Expr, values: Array, bare: bool = True) -> Iterator[Family]:
 def _of_size(u: Expr, columns: Columns) -> Iterator[Family]:
     values = evaluate(u, columns)
     yield [call("exp", A * u)], [(-rate / values.std(),) for rate in RATES]
+    for exponent in (0.5, -0.5):
+        yield [(u + A) ** exponent], [(pole,) for pole in _poles(values)[0]]
     yield from _with_pole(u, values, bare=u.op == "add")
 
 

@@ -12,6 +12,8 @@ from typing import Any
 from ngcg.formula import ONE, Expr, multiply, symbol
 from ngcg.roles import Library, SearchContext
 
+ANGLE_SPREAD = (0.02, 20.0)  # below this range, a sine is its own Taylor series
+ANGLE_NOISE = 0.3
 MOST_LISTED = 5000  # no budget is larger, so a longer list is only counted
 
 
@@ -103,6 +105,15 @@ class Roles:
         survey = self.context.survey
         scales = dict(zip(survey.names, survey.scales, strict=True))
         return [column for column in columns if low < scales[column.value] < high]
+
+    def angles(self, columns: Sequence[Expr]) -> list[Expr]:
+        """Those of `columns` that could be in radians. Only one with a known rate may wind far."""
+        survey = self.context.survey
+        resolved = self.where(survey.noise < ANGLE_NOISE)
+        winding = [symbol(coordinate) for coordinate, _ in survey.pairs]
+        plausible = self.spread_within(columns, *ANGLE_SPREAD)
+        plausible += self.spread_within([c for c in columns if c in winding], ANGLE_SPREAD[1], 1e4)
+        return [column for column in columns if column in plausible and column in resolved]
 
     @cached_property
     def factors(self) -> list[tuple[str, Sequence[Expr]]]:

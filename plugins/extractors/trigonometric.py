@@ -10,9 +10,6 @@ from ngcg.roles import Library, SearchContext
 from ngcg_plugins.extractors.polynomial import differences
 from ngcg_plugins.extractors.terms import Roles, Terms, joined, monomials, products
 
-# Below this spread a sine is its own Taylor series; an angle that winds on can reach the upper one.
-ANGLE_SPREAD = (0.02, 1e4)
-
 
 def waves(angles: Sequence[Expr]) -> Sequence[Expr]:
     return Terms(2 * len(angles), lambda: [call(f, a) for a in angles for f in ("cos", "sin")])
@@ -21,7 +18,7 @@ def waves(angles: Sequence[Expr]) -> Sequence[Expr]:
 class Trigonometric:
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles = Roles(context)
-        every = roles.spread_within(roles.moving, *ANGLE_SPREAD)
+        every = roles.angles(roles.moving)
         angles = [column for column in every if column in roles.coordinates]
         simple = waves(joined(angles, differences(angles)))
         yield from roles.libraries("sines and cosines", roles.quadratic, simple, rungs=7)

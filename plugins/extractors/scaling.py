@@ -1,0 +1,40 @@
+"""Coefficients that are products of powers of the parameters, such as m*g*l and 1/(m*l**2).
+
+Listing every such product is hopeless with many parameters. So each trajectory's law is found on
+its own, and the logarithms of its coefficients are regressed on those of its parameters.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ngcg.formula import multiply, symbol
+from ngcg.roles import Library, SearchContext
+from ngcg_plugins.extractors.families import exact_forms, form_libraries, single_designs
+from ngcg_plugins.extractors.terms import Roles
+
+MISS = 0.02  # of an exponent, from a whole or half number
+
+
+class Scaling:
+    stage = 2
+
+    def extract(self, context: SearchContext) -> Iterator[Library]:
+        names = [
+            name for name, values in context.train.params.items() if values.all() and np.ptp(values)
+        ]
+        designs = single_designs(context, 2 * len(names) + 4) if names else []
+        logs = np.log([[abs(d.data.params[name][0]) for name in names] + [np.e] for d in designs])
+        for terms in form_libraries(Roles(context)) if designs else ():
+            for form, voters in exact_forms(terms, designs, context).items():
+                sizes = np.log(np.abs(list(voters.values())))
+                fitted = np.linalg.lstsq(logs[list(voters)], sizes - sizes[:, :1])[0][:-1].T
+                exponents = np.round(2 * fitted) / 2
+                if np.abs(fitted - exponents).max() < MISS:
+                    factors = [
+                        multiply(*map(pow, map(symbol, names), row.tolist())) for row in exponents
+                    ]
+                    scaled = [factor * term for factor, term in zip(factors, form, strict=True)]
+                    yield Library("terms × powers of the parameters", scaled)
