@@ -114,9 +114,7 @@ def main() -> None:
                     )
             if outcome.found < outcome.known:
                 print(f"missed: {outcome.label}", flush=True)
-    print(
-        "\n| Data | Sets | Laws | False | Approximate | Over 0.1 | Bound covers | Known laws found |"
-    )
+    print("\n| Data | Sets | Laws | False | Approximate | Over 0.1 | Bound covers | Laws found |")
     print("|---" * 8 + "|")
     for maker in WITHOUT_LAWS:
         print(summary(maker.__name__, [o for o in outcomes if o.family == maker.__name__]))

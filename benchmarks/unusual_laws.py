@@ -34,7 +34,9 @@ def hamiltonian(energy: str, dt: float, *further: str, **start: tuple[float, flo
 SYSTEMS = {
     # Molecular potentials
     "lennard_jones": hamiltonian("p^2/2 + 4*(1/r^12 - 1/r^6)", 0.01, r=(1.05, 1.5), p=(-0.4, 0.4)),
-    "buckingham": hamiltonian("p^2/2 + 9000*exp(-4.2*r) - 30/r^6 + r^2/4", 0.01, r=(1.9, 2.5), p=(-0.5, 0.5)),
+    "buckingham": hamiltonian(
+        "p^2/2 + 9000*exp(-4.2*r) - 30/r^6 + r^2/4", 0.01, r=(1.9, 2.5), p=(-0.5, 0.5)
+    ),
     "fene_bond": hamiltonian("p^2/2 - 7*log(1 - r^2/2.25)", 0.02, r=(-1.2, 1.2), p=(-2, 2)),
     "optical_trap": hamiltonian("p^2/2 - 2*exp(-x^2/1.7)", 0.05, x=(-1.3, 1.3), p=(-0.7, 0.7)),
     "poschl_teller": hamiltonian("p^2/2 - 3/cosh(0.8*x)^2", 0.05, x=(-1.5, 1.5), p=(-0.8, 0.8)),
@@ -50,9 +52,12 @@ SYSTEMS = {
     ),
     "cart_and_pole": Flow(
         rates={"a": "w", "w": "-sin(a)*(9.8*3 + w^2*cos(a))/(2 + sin(a)^2)"},
-        start={"a": (-2, 2), "w": (-1.5, 1.5)}, dt=0.02, laws=["w^2*(2 + sin(a)^2)/2 - 29.4*cos(a)"],
+        start={"a": (-2, 2), "w": (-1.5, 1.5)}, dt=0.02,
+        laws=["w^2*(2 + sin(a)^2)/2 - 29.4*cos(a)"],
     ),
-    "spring_on_a_rail": hamiltonian("p^2/2 + 5*(sqrt(x^2 + 0.64) - 1.3)^2", 0.04, x=(-2, 2), p=(-1, 1)),
+    "spring_on_a_rail": hamiltonian(
+        "p^2/2 + 5*(sqrt(x^2 + 0.64) - 1.3)^2", 0.04, x=(-2, 2), p=(-1, 1)
+    ),
     # Galactic dynamics
     "logarithmic_halo": hamiltonian(
         "(u^2 + v^2)/2 + log(0.2 + x^2 + y^2/0.64)/2", 0.05,

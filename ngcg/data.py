@@ -109,7 +109,8 @@ class Trajectories:
         """The trajectories `indices`, each thinned by a whole stride to `most_rows` if given."""
         chosen = np.asarray(indices, int)
         strides = -(-self.lengths // most_rows) if most_rows else np.ones(self.count, int)
-        rows = [np.arange(self.starts[i], self.starts[i + 1], strides[i]) for i in chosen]
+        spans = np.stack([self.starts[:-1], self.starts[1:], strides], 1)[chosen].tolist()
+        rows = [np.arange(*span) for span in spans]
         return self.regrouped(rows, chosen)
 
     def regrouped(self, rows: Sequence[Indices], sources: ArrayLike) -> Trajectories:

@@ -147,7 +147,9 @@ class Result:
             tree = parse(entry["expression"], [*stored["symbols"], *entry["coefficients"]])
             return Formula(**_restored(Formula, entry), tree=tree, variables=variables)
 
-        lists = {verdict: tuple(map(formula, stored[verdict])) for verdict in VERDICTS}
+        lists: dict[str, Any] = {
+            verdict: tuple(map(formula, stored[verdict])) for verdict in VERDICTS
+        }
         return cls(**_restored(cls, stored) | lists)
 
     def save(self, path: str | os.PathLike[str]) -> None:

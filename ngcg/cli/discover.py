@@ -76,7 +76,7 @@ def discover(
     from ngcg import api
     from ngcg.cli.console import progress
 
-    options = _keywords(context.params) | {"terms": term}
+    options: dict[str, Any] = _keywords(context.params) | {"terms": term}
     baselines = [installed().get("baseline", name).name for name in shared.listed(baseline)]
     _check_outputs(paths, out, report)
     others: dict[str, Result | NotApplicable] = {}

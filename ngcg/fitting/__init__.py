@@ -1,7 +1,7 @@
 """From a library of terms to short conserved combinations. Pure numerics: no plugin is run here."""
 
 from ngcg.fitting.balances import non_negative_basis
-from ngcg.fitting.dependencies import dependencies, pruned
+from ngcg.fitting.dependencies import dependencies, pruned, triangular
 from ngcg.fitting.design import Design
 from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.inner import Model, Projection
@@ -18,4 +18,5 @@ __all__ = [
     "non_negative_basis",
     "pruned",
     "simplified",
+    "triangular",
 ]

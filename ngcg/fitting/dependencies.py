@@ -15,12 +15,17 @@ IDENTITY = 1e-11  # a combination with so small a gradient is zero everywhere, l
 SUSPECT = 30  # a residual this many limits above zero cannot be a dependency's
 
 
+def triangular(matrix: Array) -> Array:
+    """The R of a QR factorisation: as good as the matrix for any norm of its combinations."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def dependencies(values: Array, slopes: Array, limit: float) -> Iterator[Array]:
     """Yield each (column,) c with |values @ c| < limit × |slopes @ c|, in order of last column.
 
     values, slopes: (any, column), with columns of `slopes` of about unit length.
     """
-    factor = np.linalg.qr(values, mode="r") if np.tril(values, -1).any() else values
+    factor = triangular(values) if np.tril(values, -1).any() else values
     size = factor.shape[1]
     basis, inverse = np.zeros((size, len(factor))), np.zeros((size, size))
     # Up to the first small pivot the factor is its own orthogonalisation.
@@ -70,7 +75,7 @@ def refit(values: Array, support: Indices, anchor: int) -> Array:
 def drift_of(values: Array, slopes: Array, combination: Array) -> float:
     used = np.flatnonzero(combination)
     steepness = np.linalg.norm(slopes[:, used] @ combination[used])
-    return float(np.linalg.norm(values[:, used] @ combination[used]) / max(steepness, 1e-300))
+    return float(np.linalg.norm(values[:, used] @ combination[used]) / (steepness + 1e-300))
 
 
 def pruned(values: Array, slopes: Array, combination: Array, limit: float, most: int) -> Array:
@@ -85,7 +90,7 @@ def pruned(values: Array, slopes: Array, combination: Array, limit: float, most:
             break
     while 1 < len(support := np.flatnonzero(combination)) <= 2 * most:
         others = support[support != anchor]
-        inverse = np.linalg.pinv(np.linalg.qr(values[:, others], mode="r"), 1e-15)
+        inverse = np.linalg.pinv(triangular(values[:, others]), 1e-15)
         cheapest = others[np.argmin(np.abs(combination[others]) / np.linalg.norm(inverse, axis=1))]
         trial = refit(values, support[support != cheapest], anchor)
         if not drift_of(values, slopes, trial) < limit:

@@ -47,7 +47,7 @@ class Design:
         seed: int = 0,
         points: int = POINTS,
     ) -> None:
-        """Sample about `rows` rows, the same number from each trajectory, and `points` gradients."""
+        """Sample about `rows` rows, equally from each trajectory, and `points` gradients."""
         rng = np.random.default_rng(seed)
         chosen = np.sort(rng.permutation(data.count)[: max(rows // ROWS_EACH, 1)])
         each = max(4, rows // len(chosen))

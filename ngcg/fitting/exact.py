@@ -8,7 +8,7 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.fitting.balances import non_negative_basis
-from ngcg.fitting.dependencies import dependencies, drift_of, pruned, refit
+from ngcg.fitting.dependencies import dependencies, drift_of, pruned, refit, triangular
 from ngcg.fitting.design import Design, System, perpendicular
 from ngcg.fitting.snapping import Fit, snapped
 from ngcg.formula import Expr, evaluate_all
@@ -31,7 +31,7 @@ def exact_fits(
     system = design.system(terms)
     if not system.terms:
         return []
-    factor, slopes = np.linalg.qr(system.values, mode="r"), system.flat_slopes
+    factor, slopes = triangular(system.values), system.flat_slopes
     null = list(dependencies(factor, slopes, limit))
     basis = design.directions(known)
     if not any(_is_new(system, factor, combination, basis, limit) for combination in null):
@@ -46,7 +46,7 @@ def exact_fits(
 
     if len(terms) <= LONGEST and all(term.op == "symbol" for term in terms):
         null = [pruned(factor, slopes, c, ceiling_of(c), len(terms)) for c in null]
-        null = non_negative_basis(np.array(null) / system.sizes) * system.sizes
+        null = list(non_negative_basis(np.array(null) / system.sizes) * system.sizes)
     candidates = [*_relations(design, system, factor, limit, len(null)), *null]
     fits: list[Fit] = []
     failures = 0
@@ -74,7 +74,7 @@ def has_new_dependency(
     system = design.system(terms)
     if not system.terms:
         return False
-    factor, basis = np.linalg.qr(system.values, mode="r"), design.directions(known)
+    factor, basis = triangular(system.values), design.directions(known)
     null = dependencies(factor, system.flat_slopes, limit)
     return any(_is_new(system, factor, combination, basis, limit) for combination in null)
 

@@ -18,7 +18,7 @@ _STEPS = 10
 
 
 def simplified(design: Design, model: Model, known: Sequence[Expr], limit: float) -> list[Expr]:
-    """The terms that the model needs, with numbers for constants. `limit` is an exact law's drift."""
+    """The terms that are needed, with numbers for constants. `limit`: an exact law's drift."""
     projection = Projection(design, (), known)
     model = projection.refined(model)
     ceiling = max(limit / 3, (1.5 if model.drift < limit else 1.15) * model.drift)

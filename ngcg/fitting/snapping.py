@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from ngcg.data import Array
+from ngcg.fitting.dependencies import triangular
 from ngcg.formula import Expr, add
 from ngcg.formula.tree import split_power
 
@@ -62,7 +63,7 @@ def snapped(
     """
     sizes = np.linalg.norm(factor, axis=0)
     sizes = np.where(sizes > 0, sizes, 1.0)
-    factor = np.linalg.qr(factor / sizes, mode="r") * sizes
+    factor = triangular(factor / sizes) * sizes
     _, distinct = np.unique(np.round(np.log(np.abs(coefficients)), 4), return_index=True)
     anchors = sorted(distinct, key=lambda index: abs(coefficients[index]))
     trials = [

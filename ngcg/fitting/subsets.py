@@ -20,7 +20,7 @@ class Subsets:
         self.seen: dict[int, dict[Support, float]] = {}
 
     def solve(self, supports: Indices) -> tuple[Array, Array]:
-        """(support, size) -> gains (support, size) = 1 / ratio, rising, and A-orthonormal vectors."""
+        """(support, size) -> gains (1 / ratio, rising) and their A-orthonormal vectors."""
         block = supports[:, :, None], supports[:, None, :]
         whiten = np.linalg.inv(np.linalg.cholesky(self.a[block]))
         gains, vectors = np.linalg.eigh(whiten @ self.b[block] @ whiten.transpose(0, 2, 1))

@@ -14,6 +14,7 @@ from itertools import count, islice
 import numpy as np
 
 from ngcg.data import Array, Trajectories
+from ngcg.fitting.dependencies import triangular
 from ngcg.fitting.design import Design
 from ngcg.fitting.moments import denoised
 from ngcg.fitting.snapping import simple_numbers
@@ -99,7 +100,7 @@ def _fitted(terms: Sequence[Expr], data: Trajectories, survey: Survey) -> tuple[
         one = data.regrouped([np.arange(span.start, span.stop)], [index])
         system = Design(one, survey, 600, points=60).system(terms)
         if len(system.terms) == len(terms) < len(system.values):
-            whiten = np.linalg.pinv(np.linalg.qr(system.flat_slopes, mode="r"))
+            whiten = np.linalg.pinv(triangular(system.flat_slopes))
             _, singular, vectors = np.linalg.svd(system.values @ whiten, full_matrices=False)
             best = whiten @ vectors[-1] / system.sizes
             coefficients[index], drifts[index] = best / (best[0] or np.nan), singular[:-3:-1]
@@ -126,28 +127,24 @@ def _evidence(terms: Sequence[Expr], unseen: Trajectories, selector: Selector) -
     if _crossings(terms, coefficients, denoised(second, survey)) < CROSSINGS[survey.noisy]:
         return None
     evidence = judge.evidence(expr, second)
-    next_best = float(np.median(drifts[:, 1]))
-    exact = evidence.raw_drift < SOLVER_DRIFT and next_best > max(
-        LEAST_NEXT, EXACT_GAP * np.median(drifts[:, 0])
-    )
+    own, next_best = (float(drift) for drift in np.median(drifts, 0))
+    exact = evidence.raw_drift < SOLVER_DRIFT and next_best > max(LEAST_NEXT, EXACT_GAP * own)
     # Under noise the coefficients' own error shows as drift, of a size that the noise predicts.
     explained = evidence.drift < 4 * evidence.raw_drift * math.sqrt(len(terms) / evidence.rows)
-    gaps = (
-        (first.means(first.states) - second.means(second.states))
-        * survey.live
-        / (survey.scales + 1e-300)
-    ) ** 2
-    revisits = (
-        np.median(gaps.sum(1) / survey.live.sum() / (survey.travel(first) ** 2 + 1e-300)) < REVISITS
+    bounded = evidence.bound < NOISY_BOUND and next_best > NOISY_GAP * max(evidence.bound, own)
+    noisy = evidence.noise_removed and explained and bounded and _revisits(first, second, survey)
+    accepted = (exact or noisy) and judge.verdict(expr, evidence, second).kind in (
+        "laws",
+        "approximate",
     )
-    noisy = evidence.noise_removed and explained and revisits and evidence.bound < NOISY_BOUND
-    if not (
-        exact or (noisy and next_best > NOISY_GAP * max(evidence.bound, np.median(drifts[:, 0])))
-    ):
-        return None
-    return (
-        evidence if judge.verdict(expr, evidence, second).kind in ("laws", "approximate") else None
-    )
+    return evidence if accepted else None
+
+
+def _revisits(first: Trajectories, second: Trajectories, survey: Survey) -> bool:
+    """Whether the halves cover the same ground. Noise lets a line pass for any short arc."""
+    gaps = (first.means(first.states) - second.means(second.states))[:, survey.live]
+    squares = ((gaps / survey.scales[survey.live]) ** 2).mean(1)
+    return bool(np.median(squares / (survey.travel(first) ** 2 + 1e-300)) < REVISITS)
 
 
 def _crossings(terms: Sequence[Expr], coefficients: Array, data: Trajectories) -> float:

@@ -33,7 +33,7 @@ def discover_field(
     monitor: Monitor | None = None,
     names: Sequence[str] | None = None,
 ) -> Result:
-    """u: (trajectory, time, x) or (trajectory, time, component, x), real or complex; periodic in x."""
+    """u: (trajectory, time, x) or (trajectory, time, component, x); periodic, maybe complex."""
     if not 0 < dx < math.inf:
         raise InputError(f"The grid spacing must be positive, not {dx}. Correct --dx.")
     fields, components = _checked(u, names)
@@ -52,7 +52,7 @@ def discover_field(
     sizes = integrals(fields[:, 0], dx, components, [term**2 for term in terms]).max(0)
     with np.errstate(invalid="ignore"):
         totals *= np.abs(totals).max((0, 1)) > VANISHES * np.sqrt(sizes * dx * fields.shape[-1])
-    usable = np.isfinite(totals).all((0, 1))
+    usable = np.asarray(np.isfinite(totals).all((0, 1)))
     warnings += [
         f"The density {t} is undefined on this field."
         for t, use in zip(terms, usable, strict=True)
@@ -62,7 +62,7 @@ def discover_field(
     count, times, _, points = fields.shape
     notes.insert(
         0,
-        f"{count} trajectories of {times} times: {', '.join(components)} on {points} periodic points.",
+        f"{count} trajectories of {times} times: {', '.join(components)} on {points} points.",
     )
     data = Trajectories.stack(list(meanings), totals[..., usable])
     dataset = Dataset(data, notes=tuple(notes), warnings=tuple(warnings))
@@ -118,13 +118,16 @@ def _seam(fields: Array) -> float:
 def _doubts(fields: Array) -> list[str]:
     if _seam(fields) > SEAM:
         return [
-            "The field does not join up at its ends, so it is not periodic. Its derivatives are wrong there, and laws will be missed."
+            "The field does not join up at its ends, so it is not periodic. "
+            "Its derivatives are wrong there, and laws will be missed."
         ]
     power = np.abs(np.fft.rfft(fields[:40, :: 1 + fields.shape[1] // 10])[..., 1:]) ** 2
     tail = math.sqrt(power[..., 2 * power.shape[-1] // 3 :].sum() / (power.sum() + 1e-300))
     if tail > UNRESOLVED:
         return [
-            f"The field is under-resolved or noisy: the shortest third of its wavelengths holds {tail:.1%} of its amplitude. Laws with derivatives may be missed; a finer grid would help."
+            f"The field is under-resolved or noisy: the shortest third of its wavelengths holds "
+            f"{tail:.1%} of its amplitude. Laws with derivatives may be missed; "
+            "a finer grid would help."
         ]
     return []
 

@@ -77,13 +77,13 @@ class Judge:
         """The verdict that is printed. `earlier` are the formulas listed before this one."""
         data = self.holdout.test
         evidence = self.evidence(candidate.expr, data, tries)
-        if self.holdout.folds and candidate.library:
+        if refitted := bool(self.holdout.folds and candidate.library):
             refits = summarise(self.crossfit.observe(candidate, earlier), tries)
             evidence = evidence.no_better_than(refits)
         verdict = self.verdict(candidate.expr, evidence, data)
-        doubted = verdict.kind != "rejected" and self.holdout.folds and candidate.library
         # No search lands by luck on small whole coefficients that hold to nine digits.
-        doubted = doubted and (candidate.errors or evidence.raw_drift > SURELY_EXACT)
+        plain = not candidate.errors and evidence.raw_drift < SURELY_EXACT
+        doubted = refitted and verdict.kind != "rejected" and not plain
         if doubted and not self.crossfit.is_found_again(candidate, earlier, room):
             verdict = Verdict("rejected", "The search does not find it again on part of the data.")
         return replace(candidate, evidence=evidence, verdict=verdict)

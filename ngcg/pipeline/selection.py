@@ -9,7 +9,7 @@ from dataclasses import replace
 from ngcg.data import Trajectories
 from ngcg.errors import InputError
 from ngcg.fitting.exact import INDEPENDENT
-from ngcg.fitting.sparse import EARNS
+from ngcg.fitting.merit import EARNS
 from ngcg.formula import add
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.judge import Judge
@@ -98,7 +98,7 @@ class Selector:
         return misses[:REJECTED_SHOWN]
 
     def _traces_an_orbit(self, candidate: Candidate, chosen: Sequence[Candidate]) -> bool:
-        """One orbit is a curve, which enough terms describe. Beside a relation, only its peers count."""
+        """Enough terms describe one orbit, so beside a relation only its peers count."""
         relations = [c for c in chosen if c.holds and self.is_live(c)]
         if not (self.judge.holdout.by_stretches and relations):
             return False
@@ -131,7 +131,7 @@ class Selector:
 
 
 def _preference(candidate: Candidate) -> tuple[float, ...]:
-    """Exact formulas by length; then those within noise, which came in order of merit; then the rest."""
+    """Exact formulas by length; those within noise as they came, by merit; then the rest."""
     if (
         candidate.library
         and not candidate.exact

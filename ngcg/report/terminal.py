@@ -1,4 +1,4 @@
-"""A result for the terminal: formulas first, then what they rest on. It reads well at 80 columns."""
+"""A result for the terminal: formulas first, then what they rest on."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from ngcg.result import Formula, Result
 _SECTIONS = (
     ("laws", "Conservation law", "Conservation laws", "green"),
     ("approximate", "Approximately conserved", "Approximately conserved", "yellow"),
-    ("families", "A form with coefficients for each trajectory", "Forms with coefficients for each trajectory", "cyan"),
-    ("relations", "Relation (constant, but not shown to be a law)", "Relations (constant, but not shown to be laws)", "cyan"),
+    ("families", "Family (coefficients differ between runs)", "Families", "cyan"),
+    ("relations", "Relation (constant, but not shown to be a law)", "Relations", "cyan"),
 )  # fmt: skip
 _LISTED = 8
 
@@ -50,8 +50,8 @@ def _answer(result: Result) -> Iterator[RenderableType]:
     if count := result.unexplained:
         what = "quantity is" if count == 1 else "quantities are"
         yield Text(
-            f"{count} {'more ' * found}{what} conserved on held-out data, but no formula was found. "
-            "Try --effort thorough, or suggest terms with --term.",
+            f"{count} {'more ' * found}{what} conserved on held-out data, but "
+            "no formula was found. Try --effort thorough, or suggest terms with --term.",
             "bold",
         )
     if result.rejected and (result.method != "ngcg" or not (found or result.relations)):

@@ -32,7 +32,7 @@ PAPER_EPSILON = 1e-12
 class Evidence:
     """What held-out trajectories say about one candidate. Undefined figures are infinite.
 
-    drift: the 90th percentile over trajectories, noise and rounding removed; raw_drift: not removed.
+    drift: the 90th percentile over trajectories, less noise and rounding. raw_drift: with them.
     bound: a 95% upper bound on the true drift, shared among the candidates judged.
     within_noise: the drift cannot be told from zero. noise_removed: the noise was resolved.
     differs: values differ between trajectories by more than noise and drift explain.
@@ -70,7 +70,7 @@ def measure(quantity: Quantity, data: Trajectories, survey: Survey, tries: int =
 
 
 def excerpt(data: Trajectories, survey: Survey) -> Trajectories:
-    """Few enough rows to evaluate a network on. Noisy ones stay close, so that noise shows as such."""
+    """Few enough rows to evaluate a network on. Noisy ones stay close, so that noise shows."""
     count, rows = (24, 300) if survey.noisy else (60, 50)
     return data.take(range(min(data.count, count)), rows)
 

@@ -84,7 +84,10 @@ def _differences(data: Trajectories, first: Indices, order: int) -> Array:
         weights = np.stack([1 / gap.prod(0) for gap in gaps])
         weights = np.nan_to_num(weights / np.linalg.norm(weights, axis=0))
     origin = data.states[first]
-    return sum(w[:, None] * (data.states[r] - origin) for w, r in zip(weights, rows, strict=True))
+    total = np.zeros_like(origin)
+    for weight, row in zip(weights, rows, strict=True):
+        total += weight[:, None] * (data.states[row] - origin)
+    return total
 
 
 def _trimmed_rms(values: Array) -> Array:

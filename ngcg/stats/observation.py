@@ -118,7 +118,7 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
 
 
 def _reach(quantity: Quantity, name: str) -> float:
-    """The largest unit in which a gradient means anything: a sine repeats, however wide the data."""
+    """The largest unit in which a gradient means anything: a sine repeats on wide data."""
     if not isinstance(quantity, Expr) or name not in quantity.symbols:
         return np.inf
     waving = quantity.args[0].terms() if quantity.op in ("sin", "cos", "tan") else []

@@ -50,12 +50,12 @@ class Survey:
     def signs(self) -> Array:
         """+1 or -1 for a column that stays on one side of zero but for its noise, else 0."""
         reach, clear = 5 * self.noise, np.abs(self.centres) > 6 * self.noise
-        return clear * (1.0 * (self.lows > -reach) - (self.highs < reach))
+        return np.where(clear, 1.0 * (self.lows > -reach) - (self.highs < reach), 0.0)
 
     @property
     def units(self) -> Array:
         """What turns a gradient into units of each variable's spread. Dead columns get zero."""
-        return self.scales * self.live
+        return np.where(self.live, self.scales, 0.0)
 
     def strides(self, data: Trajectories) -> Array:
         """(row,): the distance moved since the last sample, as a share of the trajectory's path."""
@@ -112,7 +112,7 @@ def sample_of(data: Trajectories) -> Trajectories:
     chosen = np.linspace(0, data.count - 1, count).astype(int)
     longest = max(rows // count, 1000)
     ends = np.minimum(data.starts[1:], data.starts[:-1] + longest)
-    return data.regrouped([np.arange(data.starts[i], ends[i]) for i in chosen], chosen)
+    return data.regrouped([np.arange(int(data.starts[i]), int(ends[i])) for i in chosen], chosen)
 
 
 def _round_off(data: Trajectories, size: Array, within: Array) -> NDArray[np.bool_]:

@@ -18,12 +18,12 @@ _EXTRACTORS = (
     ("user_terms", "user_terms:UserTerms", "quick", "The terms given with --term."),
     ("scaling", "scaling:Scaling", "standard", "Coefficients that are powers of the parameters."),
     ("ratios", "ratios:Ratios", "standard", "One polynomial over another."),
-    ("inner_constants", "inner_constants:InnerConstants", "standard", "Terms with fitted rates, shifts, powers and centres."),
-    ("regression", "regression:Regression", "standard", "Symbolic regression, guided by the learner."),
-    ("families", "families:Families", "standard", "One form with coefficients for each trajectory."),
-    ("poly_lasso", "paper:PolynomialEigenvector", None, "The paper's least eigenvector of monomials."),
-    ("lv_lasso", "paper:LogEigenvector", None, "The paper's least eigenvector of the log basis."),
-    ("network_regression", "paper:NetworkRegression", None, "The paper's regression on the network."),
+    ("inner_constants", "inner_constants:InnerConstants", "standard", "Fitted rates and centres."),
+    ("regression", "regression:Regression", "standard", "Symbolic regression, as a last resort."),
+    ("families", "families:Families", "standard", "Forms with coefficients for each trajectory."),
+    ("poly_lasso", "paper:PolynomialEigenvector", None, "The paper's eigenvector of monomials."),
+    ("lv_lasso", "paper:LogEigenvector", None, "The paper's eigenvector of the log basis."),
+    ("network_regression", "paper:NetworkRegression", None, "The paper's symbolic regression."),
 )  # fmt: skip
 
 

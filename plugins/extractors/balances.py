@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ngcg.data import Array
-from ngcg.fitting import Design, denoised, non_negative_basis
+from ngcg.fitting import Design, denoised, non_negative_basis, triangular
 from ngcg.formula import Expr, add
 from ngcg.roles import SearchContext
 from ngcg_plugins.extractors.terms import Roles
@@ -37,7 +37,7 @@ class Balances:
         if design.freedom < 1.5 * len(moving):
             return
         system = design.system(moving)
-        _, drifts, vectors = np.linalg.svd(np.linalg.qr(system.values, mode="r"))
+        _, drifts, vectors = np.linalg.svd(triangular(system.values))
         drifts = np.maximum(drifts, 1e-16)
         level = min(max(context.tolerance, 3 * design.noise_drift), LOOSEST)
         gaps = np.where(drifts[1:] < level, drifts[:-1] / drifts[1:], 0)

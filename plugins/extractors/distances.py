@@ -58,6 +58,7 @@ def radii(roles: Roles) -> list[Expr]:
 def separations(roles: Roles) -> list[Expr]:
     """Squared distances between points. Which columns form a point is not known in advance."""
     axes = _axes_from_laws(roles)
+    trials: list[Sequence[Expr]]
     if not axes:
         columns = roles.coordinates if len(roles.moving) > 8 else roles.moving
         gaps = differences(columns)

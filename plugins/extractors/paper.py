@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ngcg.data import Trajectories
+from ngcg.fitting import triangular
 from ngcg.formula import Expr, add, call, evaluate_all, symbol
 from ngcg.roles import SearchContext
 from ngcg_plugins.extractors.terms import monomials
@@ -54,7 +55,7 @@ def _least_eigenvector(terms: Sequence[Expr], data: Trajectories) -> Iterator[Ex
     data = data.take(range(data.count), max(4, VALUES // (len(terms) * data.count)))
     centred = data.centred(evaluate_all(terms, data.columns()))
     if np.isfinite(centred).all():
-        weights = np.linalg.svd(np.linalg.qr(centred, mode="r"))[2][-1]
+        weights = np.linalg.svd(triangular(centred))[2][-1]
         weights /= weights[np.argmax(np.abs(weights))]
         pairs = zip(weights, terms, strict=True)
         yield add(*(float(f"{w:.10g}") * term for w, term in pairs if abs(w) > NEGLIGIBLE))

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ngcg.data import Array
-from ngcg.fitting import Design, dependencies, pruned
+from ngcg.fitting import Design, dependencies, pruned, triangular
 from ngcg.formula import Expr, add, evaluate_all, symbol
 from ngcg.roles import Library, SearchContext
 from ngcg_plugins.extractors.terms import Roles, monomials, products
@@ -57,7 +57,7 @@ def _denominators(design: Design, terms: Sequence[Expr], limit: float) -> Iterat
 
     same, apart = paired(values[partners]), paired(rng.permutation(values))
     norms = np.linalg.norm(apart, axis=0) + 1e-300
-    same, apart = np.linalg.qr(same / norms, mode="r"), apart / norms
+    same, apart = triangular(same / norms), apart / norms
     seen: set[Expr] = set()
     for tried, null in enumerate(dependencies(same, apart, limit)):
         if len(seen) == MOST_RATIOS or tried == 10 * MOST_RATIOS:

@@ -29,7 +29,7 @@ CENTRE_DISTANCES = (0.7, 2.5, 6.0, 14.0)  # spreads
 
 @dataclass(frozen=True)
 class Shape:
-    """`kind` separates plain terms from those times other columns, which would always fit better."""
+    """`kind` keeps plain terms apart from those times other columns, which always fit better."""
 
     kind: str
     starts: Sequence[Model]
