@@ -15,7 +15,12 @@ from ngcg.roles import Context
 EVALUATIONS = 480_000  # of a formula or its Jacobian, at budget 1
 
 # One search for each, since sines left free imitate everything and crowd out the exact forms.
-_FUNCTION_SETS = (("Square",), ("Square", "Sqrt", "Exp", "Log"), ("Square", "Sin", "Cos"))
+_FUNCTION_SETS = (
+    ("Square",),
+    ("Square", "Sqrt", "Exp", "Log"),
+    ("Square", "Sin", "Cos"),
+    ("Square", "Sqrt", "Exp", "Log", "Cos"),
+)
 
 _BINARY = {"Add": operator.add, "Sub": operator.sub, "Mul": operator.mul, "Div": operator.truediv}
 _UNARY: dict[str, Callable[[Expr], Expr]] = {
