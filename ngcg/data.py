@@ -134,11 +134,11 @@ class Split:
     test: Indices
 
     @classmethod
-    def random(cls, count: int, seed: int) -> Split:
-        """A seeded 70/15/15 split of three or more trajectories."""
+    def random(cls, count: int, seed: int, test: float = 0.15) -> Split:
+        """A seeded split of three or more trajectories: 70/15/15, or with a larger test share."""
         order = np.random.default_rng(seed).permutation(count)
-        held = max(1, round(0.15 * count))
-        return cls(*(np.sort(part) for part in np.split(order, [count - 2 * held, count - held])))
+        chosen, judged = (max(1, round(share * count)) for share in (0.15, test))
+        return cls(*(np.sort(part) for part in np.split(order, [-judged - chosen, -judged])))
 
 
 @dataclass(frozen=True, eq=False)

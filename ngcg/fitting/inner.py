@@ -19,6 +19,7 @@ from ngcg.formula import Expr, evaluate_all, symbol
 from ngcg.stats.observation import STEEPEST
 
 STEPS = 30
+EXPONENTS = (0.01, 25.0)  # beyond these a power only imitates a logarithm or an exponential
 _RIDGE = 1e-13
 _DEPENDENT = 1e-7  # in drift: base terms that known laws tie together
 
@@ -156,7 +157,7 @@ class Projection:
         start = self.solve(*self.columns(model))
         if start is None or not model.constants:
             return replace(model, drift=start.drift if start else math.inf)
-        names = list(model.constants)
+        names, exponents = list(model.constants), _exponents(model.terms) & set(model.constants)
         sizes = np.array([value or 1.0 for value in model.constants.values()])
         best = replace(model, drift=start.drift)
 
@@ -166,7 +167,10 @@ class Projection:
             moved = replace(
                 model, constants=dict(zip(names, ((point - 1) * sizes).tolist(), strict=True))
             )
-            if (solution := self.solve(*self.columns(moved))) is None:
+            sane = all(
+                EXPONENTS[0] < abs(moved.constants[name]) < EXPONENTS[1] for name in exponents
+            )
+            if not sane or (solution := self.solve(*self.columns(moved))) is None:
                 return 10 * start.values
             if solution.drift < best.drift:
                 best = replace(moved, drift=solution.drift)
@@ -186,3 +190,10 @@ class Projection:
                 factor=0.3,
             )
         return best
+
+
+def _exponents(terms: Sequence[Expr]) -> set[str]:
+    own = {
+        term.args[1].value for term in terms if term.op == "power" and term.args[1].op == "symbol"
+    }
+    return own.union(*(_exponents(term.args) for term in terms))

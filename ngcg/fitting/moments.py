@@ -15,12 +15,13 @@ import numpy as np
 
 from ngcg.data import Array, Trajectories
 from ngcg.fitting.design import FAINT_NOISE, Design, row_weights
-from ngcg.formula import Expr, evaluate_all
+from ngcg.formula import Expr, evaluate, evaluate_all, gradient
 from ngcg.stats import Survey
 from ngcg.stats.noise import predicted
-from ngcg.stats.quantities import clear_of_zero, singular_at_zero, unbiased
+from ngcg.stats.quantities import clear_of_zero, poles, singular_at_zero, unbiased
 
 LEAST_ROWS = 6000
+NEAR_POLE = 0.004  # the share of states that noise may carry onto a term's singularity
 SPIKY = 0.2  # the share of a term's variance that one row may hold
 MOST_ROWS = 200_000
 
@@ -61,6 +62,9 @@ class Sampler:
 
     def tame(self, terms: Sequence[Expr]) -> list[Expr]:
         """The terms with no pole among the data. One row would decide such a term's moments."""
+        if self.noisy:
+            reached = {pole for pole in poles(terms) if self._noise_reaches(pole)}
+            terms = [term for term in terms if reached.isdisjoint(poles([term]))]
         squares = self.design.centred(evaluate_all(terms, self.design.columns)) ** 2
         with np.errstate(all="ignore"):
             share = squares.max(0) / squares.sum(0)
@@ -70,6 +74,13 @@ class Sampler:
             for term, own in zip(terms, share, strict=True)
             if own < most or term.op == "symbol"
         ]
+
+    def _noise_reaches(self, pole: Expr) -> bool:
+        if pole.complexity == 1:
+            return False  # the rows near a single column's zero are left out instead
+        points = self.design.points
+        blur = np.linalg.norm(gradient(pole, points, self.data.names) * self.survey.noise, axis=1)
+        return bool(np.mean(np.abs(evaluate(pole, points)) < 2 * blur) > NEAR_POLE)
 
     def moments(self, terms: Sequence[Expr], values: float) -> Moments:
         """`values` caps rows × terms, and so the time taken."""

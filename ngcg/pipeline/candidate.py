@@ -46,7 +46,9 @@ class Candidate:
         if all(term.op == "symbol" for term in self.terms):
             return False
         series = max(Counter(term.symbols for term in self.terms).values()) >= SERIES
-        return series or len(self.errors) + 2 * inner > MOST_FITTED
+        # Noise leaves most coefficients unsnapped, so there their number says nothing.
+        loose = 0 if self.evidence.noise_removed else len(self.errors)
+        return series or loose + 2 * inner > MOST_FITTED
 
     @property
     def terms(self) -> list[Expr]:

@@ -9,7 +9,8 @@ import numpy as np
 from ngcg.data import Indices, Split, Trajectories
 from ngcg.errors import InputError
 
-ENOUGH_TO_SPLIT = 60  # with fewer, a 15% test set has under nine trajectories
+ENOUGH_TO_SPLIT = 60  # with fewer, the validation set has under nine trajectories
+PLENTY = 200  # with fewer, a larger test set tightens the bounds more than it loosens the fits
 FOLDS = 3
 FIT_VALUES = 1_000_000  # rows × variables that fitting looks at; the test set is never cut
 VALIDATION_VALUES = 200_000
@@ -50,7 +51,8 @@ def hold_out(data: Trajectories, split: Split | None, seed: int) -> Holdout:
             f"Give at least {LEAST_ROWS}."
         )
     if data.count >= ENOUGH_TO_SPLIT or (split is not None and len(split.test) >= 9):
-        return split_holdout(data, split or Split.random(data.count, seed))
+        share = 0.15 if data.count >= PLENTY else 0.25
+        return split_holdout(data, split or Split.random(data.count, seed, share))
     whole = capped(data, np.arange(data.count), FIT_VALUES)
     if data.count < FOLDS:
         folds = [_stretch(whole, index) for index in range(FOLDS)]

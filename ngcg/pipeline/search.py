@@ -15,9 +15,11 @@ from ngcg.pipeline.judge import Judge
 from ngcg.pipeline.libraries import Libraries, Offer
 from ngcg.pipeline.selection import Selector
 from ngcg.roles import Family, Invariant, Learned, Library, SearchContext
+from ngcg.stats import excerpt, measure
 
 STAGES = (0, 1, 2, 3, 4)
 SMALL_LIBRARY = 50  # terms: what these explain, the larger libraries need not look for
+CARRIES = 0.1  # in drift
 TIGHT = 2e-3  # in drift
 
 
@@ -197,8 +199,20 @@ class Search:
                             "its values must be (row,) and its gradient (row, variable)"
                         )
                 self.session.metrics |= {str(k): float(v) for k, v in learned.metrics.items()}
-                self.invariants += learned.invariants
+                kept = learned.invariants
+                self.invariants += (
+                    kept if self.session.asked_for(name) else filter(self._carries, kept)
+                )
                 self.session.searched.append(f"the learner {name}")
+
+    def _carries(self, invariant: Invariant) -> bool:
+        """A network can memorise a few trajectories, and would then send the search after nothing."""
+        if not self.holdout.folds:
+            return True
+        return (
+            measure(invariant, excerpt(self.holdout.unseen, self.survey), self.survey).drift
+            < CARRIES
+        )
 
     def _is_unexplained(self) -> bool:
         return bool(self.selector.unexplained(self.invariants, self.firm, self.holdout.validation))

@@ -62,17 +62,21 @@ def unbiased(function: Callable[[Columns], Array], columns: Columns, survey: Sur
     return values
 
 
-def singular_at_zero(terms: Iterable[Expr]) -> set[str]:
-    """The symbols that stand alone under a logarithm, a root or a fraction bar."""
-    found: set[str] = set()
+def poles(terms: Iterable[Expr]) -> set[Expr]:
+    """What stands under a logarithm, a root or a fraction bar, and so must not reach zero."""
+    found: set[Expr] = set()
     for term in terms:
         base, exponent = split_power(term)
-        risky = term.op == "log" or exponent < 0 or not exponent.is_integer()
-        inner = term.args[0] if term.op == "log" else base
-        if risky and [part.op for _, part in inner.terms()] == ["symbol"]:
-            found |= inner.symbols
-        found |= singular_at_zero(term.args)
+        if term.op == "log" or exponent < 0 or not exponent.is_integer():
+            found.add(term.args[0] if term.op == "log" else base)
+        found |= poles(term.args)
     return found
+
+
+def singular_at_zero(terms: Iterable[Expr]) -> set[str]:
+    """The symbols that are poles on their own."""
+    bare = [pole for pole in poles(terms) if [part.op for _, part in pole.terms()] == ["symbol"]]
+    return {name for pole in bare for name in pole.symbols}
 
 
 def clear_of_zero(

@@ -15,6 +15,7 @@ from ngcg.stats.rounding import Rounding, rounding_of
 SAMPLE_VALUES = 160_000
 NOISY = 1e-7  # of a column's spread: less noise than this cannot matter at any usual tolerance
 ROUND_OFF = 1e-12  # a jagged column this far below the largest is a zero computed in floats
+STRAYS = 0.003  # the share of a positive column that outliers may push well below zero
 FOLLOWS = 0.9  # the correlation between a coordinate's rate and the column that is its velocity
 
 
@@ -25,6 +26,7 @@ class Survey:
     centres, scales: mean and standard deviation over all the data.
     noise: independent between samples; zero where the sampling resolves none.
     rounding: the typical error of the digits written. lows, highs: the range.
+    signs: +1 or -1 for a column that stays on one side of zero but for its noise, else 0.
     live: varies at all. moving: varies along trajectories by more than its noise.
     pairs: (coordinate, rate) names, inferred from the motion.
     """
@@ -36,6 +38,7 @@ class Survey:
     rounding: Array
     lows: Array
     highs: Array
+    signs: Array
     live: NDArray[np.bool_]
     moving: NDArray[np.bool_]
     pairs: tuple[tuple[str, str], ...]
@@ -45,12 +48,6 @@ class Survey:
     @property
     def noisy(self) -> bool:
         return bool((self.noise > NOISY * self.scales)[self.live].any())
-
-    @property
-    def signs(self) -> Array:
-        """+1 or -1 for a column that stays on one side of zero but for its noise, else 0."""
-        reach, clear = 5 * self.noise, np.abs(self.centres) > 6 * self.noise
-        return np.where(clear, 1.0 * (self.lows > -reach) - (self.highs < reach), 0.0)
 
     @property
     def units(self) -> Array:
@@ -96,9 +93,13 @@ def survey_of(data: Trajectories) -> Survey:
     few = sample.states[:: 1 + len(sample.states) // 500].T
     errors = [roundings[name].error(column) for name, column in zip(data.names, few, strict=True)]
     rounding = np.sqrt(np.mean(np.square(errors), 1))
+    above, below = ((side * sample.states > 3 * noise).mean(0) < STRAYS for side in (-1, 1))
+    loose = noise > NOISY * scales
+    sides = 1.0 * np.where(loose, above, lows > 0) - np.where(loose, below, highs < 0)
+    signs = np.where(np.abs(centres) > 6 * noise, sides, 0.0)
     pairs = data.canonical or _pairs(sample, moving, noise, band)
     return Survey(
-        data.names, centres, scales, noise, rounding, lows, highs, live, moving, pairs, band,
+        data.names, centres, scales, noise, rounding, lows, highs, signs, live, moving, pairs, band,
         roundings,
     )  # fmt: skip
 

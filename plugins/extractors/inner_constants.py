@@ -16,6 +16,7 @@ from ngcg_plugins.extractors.trigonometric import waves
 
 ROWS, POINTS = 600, 80
 MOST_BASE = 90
+ENOUGH = 12  # trajectories
 NOISY_RIVALS = 3
 WORTH_OFFERING = 0.03  # in drift
 SURE_HINT, NOISY_HINT = 2e-3, 0.02  # the learner's drift on a true invariant
@@ -59,7 +60,11 @@ def _plan(context: SearchContext) -> Plan:
     data = excerpt(context.validation, context.survey)
     for invariant in context.invariants[:1]:
         evidence = measure(invariant, data, context.survey)
-        sure = evidence.drift < (NOISY_HINT if evidence.noise_removed else SURE_HINT)
+        # Beside known laws, a network fitted to noisy or few trajectories finds their echoes.
+        doubtful = context.known and (evidence.noise_removed or context.train.count < ENOUGH)
+        sure = (
+            evidence.drift < (NOISY_HINT if evidence.noise_removed else SURE_HINT) and not doubtful
+        )
         return SEARCH if sure else replace(GLANCE, columns=SEARCH.columns)
     return GLANCE
 

@@ -72,10 +72,13 @@ class Pursuit:
         root, plan = self.best, self.plan
         ranked = self._ranked(root, self.starts)
         chosen = _leaders(ranked)[: plan.templates]
-        every = _leaders(ranked) if self.context.invariants else []
+        # A shape with two constants mimics those with one, so they go first, and all of them.
+        every = [
+            s for s in _leaders(ranked) if self.context.invariants or len(s.model.constants) == 1
+        ]
+        tried = dict.fromkeys([*chosen, *self._shortlist(ranked), *every])
         firsts = {
-            start: self._child(root, start)
-            for start in dict.fromkeys([*chosen, *self._shortlist(ranked), *every])
+            s: self._child(root, s) for s in sorted(tried, key=lambda s: len(s.model.constants))
         }
         chosen.sort(
             key=lambda start: math.log(firsts[start].drift) + 3 * len(start.model.constants)

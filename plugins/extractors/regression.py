@@ -26,6 +26,7 @@ from ngcg_plugins.extractors.inner_constants import (
     small_design,
 )
 from ngcg_plugins.extractors.terms import Roles, monomials
+from ngcg_plugins.extractors.trigonometric import waves
 from ngcg_plugins.regression import regress, resolve_engine
 
 DEGREES = {1: 14, 2: 10, 3: 6}  # of the free-form part, by its number of variables
@@ -89,19 +90,22 @@ def _by_parts(roles: Roles, design: Design, base: Sequence[Expr]) -> Model:
 
 
 def _partitions(roles: Roles, design: Design) -> Iterator[list[_Part]]:
-    """Each variable alone, then with one group of two or three."""
+    """Each variable alone (also as an angle that winds), then with one group of two or three."""
     moving = roles.moving
     groups = [g for size in (2, 3) for g in combinations(moving, size) if size < len(moving)]
     likely = [group for group in groups if set(group) <= set(roles.coordinates)]
     for group in [(), *(groups if len(moving) <= 4 else likely[:20])]:
         sets = [*([group] if group else []), *((v,) for v in moving if v not in group)]
-        parts = [_part(variables, design) for variables in sets]
-        if 3 * sum(len(part.terms) for part in parts) < design.freedom:
-            yield parts
+        for angles in ((), roles.angles(roles.coordinates)) if not group else ((),):
+            parts = [_part(variables, design, angles) for variables in sets]
+            if 3 * sum(len(part.terms) for part in parts) < design.freedom:
+                yield parts
 
 
-def _part(variables: Sequence[Expr], design: Design) -> _Part:
+def _part(variables: Sequence[Expr], design: Design, angles: Sequence[Expr] = ()) -> _Part:
     ranges = [(design.columns[v.value].min(), design.columns[v.value].max()) for v in variables]
+    if len(variables) == 1 and ranges[0][1] - ranges[0][0] > 2 * math.pi and variables[0] in angles:
+        return _Part(variables, [*variables, *waves([k * variables[0] for k in range(1, 9)])])
     unit = [
         (v - (low + high) / 2) * (2 / (high - low))
         for v, (low, high) in zip(variables, ranges, strict=True)
@@ -137,7 +141,7 @@ def _regress(
 ) -> list[Expr]:
     names = [*(variable.value for variable in variables), *design.data.params]
     inputs = np.stack([design.columns[name] for name in names], 1)
-    budget = 6.0 if context.effort == "thorough" else 2.0 if len(names) > 1 else 1.0
+    budget = 6.0 if context.effort == "thorough" else 2.0 if len(names) > 1 else 1.4
     return regress(inputs, target, names, context, budget) if context.seconds_left > 0 else []
 
 
