@@ -74,12 +74,13 @@ class SearchContext(Context):
 
     known: the formulas that hold; only quantities independent of them are wanted.
     invariants: what the learners found beyond `known`, best first. Empty until they have run.
-    terms: the user's own terms.
+    terms: the user's own terms. `skip(text)` tells the user what was not searched, and why.
     """
 
     known: tuple[Expr, ...] = ()
     invariants: tuple[Invariant, ...] = ()
     terms: tuple[Expr, ...] = ()
+    skip: Callable[[str], None] = _ignore
 
 
 @dataclass(frozen=True)

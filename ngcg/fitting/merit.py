@@ -94,7 +94,7 @@ class Problem:
             subsets.record([start])
         # A long law shows only once all its terms are in, so it is sought from the top down.
         if size > 3 and whole.square < max(4 * whole.floor, DENSE**2):
-            for care in (15.0, 0.0) if width > NARROW else (15.0,):
+            for care in (0.0, 15.0, 4.0) if width > NARROW else (0.0, 15.0):
                 subsets.eliminate(np.arange(size), self.largest, care)
         for level in range(1, depth):
             if lowest + (level + 1) * self.costs.min() > min(map(subsets.score, subsets.seen)) + 1:

@@ -84,6 +84,8 @@ class Sampler:
 
     def moments(self, terms: Sequence[Expr], values: float) -> Moments:
         """`values` caps rows × terms, and so the time taken."""
+        if not terms:
+            return self._nothing()
         if self.noisy:
             return self._instrumented(terms, values)
         system = self.design.system(terms)

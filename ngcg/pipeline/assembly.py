@@ -6,7 +6,7 @@ import math
 import platform
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from ngcg import __version__
 from ngcg.data import Dataset, Trajectories
-from ngcg.formula import Expr, add, number
+from ngcg.formula import Expr, add, multiply, number
 from ngcg.formula.printing import as_fraction
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.judge import Judge
@@ -38,7 +38,7 @@ def assemble(
 ) -> Result:
     data, session, survey = dataset.trajectories, judge.session, judge.survey
     lists: dict[str, Any] = {
-        verdict: tuple(_formula(c, data.names) for c in shown if _list_of(c) == verdict)
+        verdict: tuple(_formula(c, data) for c in shown if _list_of(c) == verdict)
         for verdict in VERDICTS
     }
     pareto = _pareto(judge, shown, search) if search else ()
@@ -56,7 +56,7 @@ def assemble(
         noise={
             name: {"noise": float(noise), "rounding": float(rounding), "spread": float(spread)}
             for name, noise, rounding, spread in zip(
-                data.names, survey.noise, survey.rounding, survey.scales, strict=True
+                data.names, survey.noise, survey.rounding, survey.units, strict=True
             )
         },
         searched=tuple(session.searched),
@@ -82,11 +82,11 @@ def _list_of(candidate: Candidate) -> str:
     return "families" if accepted_family else candidate.verdict.kind
 
 
-def _formula(candidate: Candidate, variables: tuple[str, ...]) -> Formula:
+def _formula(candidate: Candidate, data: Trajectories) -> Formula:
     evidence = candidate.evidence
     return Formula(
         expression=str(candidate.expr),
-        display=str(_displayed(candidate)),
+        display=str(_displayed(candidate, data.params)),
         drift=_finite(evidence.drift),
         drift_bound=_finite(evidence.bound),
         constancy=_finite(evidence.constancy),
@@ -99,7 +99,7 @@ def _formula(candidate: Candidate, variables: tuple[str, ...]) -> Formula:
         coefficients=tuple(candidate.coefficients),
         coefficient_values={k: [*map(_finite, v)] for k, v in candidate.coefficients.items()},
         tree=candidate.expr,
-        variables=variables,
+        variables=data.names,
     )
 
 
@@ -107,7 +107,7 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _displayed(candidate: Candidate) -> Expr:
+def _displayed(candidate: Candidate, params: Collection[str]) -> Expr:
     """Each coefficient to the digit that its error reaches, and other numbers to SHOWN_DIGITS."""
 
     def rounded(node: Expr, digits: int = SHOWN_DIGITS) -> Expr:
@@ -122,7 +122,23 @@ def _displayed(candidate: Candidate) -> Expr:
             math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1 if error else 99
         )
         parts.append(rounded(number(value), min(max(digits, 2), SHOWN_DIGITS)) * rounded(term))
-    return add(*parts) if candidate.found_by != "user" else candidate.expr
+    return _collected(add(*parts), params) if candidate.found_by != "user" else candidate.expr
+
+
+def _collected(expr: Expr, params: Collection[str]) -> Expr:
+    """k1*q**2 + k2*q**2 as (k1 + k2)*q**2."""
+    groups: dict[Expr, list[Expr]] = {}
+    for weight, term in expr.terms():
+        factors = term.args if term.op == "multiply" else (term,)
+        moving = multiply(*(factor for factor in factors if not factor.symbols <= set(params)))
+        groups.setdefault(moving, []).append(weight * term / moving)
+    if all(len(group) == 1 for group in groups.values()):
+        return expr
+    sums = {
+        moving: sorted(group, key=lambda part: part.terms()[0][0] < 0)
+        for moving, group in groups.items()
+    }
+    return add(*(add(*group) * moving for moving, group in sums.items()))
 
 
 def _pareto(judge: Judge, shown: Sequence[Candidate], search: Search) -> tuple[dict[str, Any], ...]:

@@ -20,19 +20,23 @@ from ngcg.stats.quantities import independence, probe
 
 SAME_QUANTITY = 0.25  # the sine within which a fold's search counts as having found it again
 _VALUES = 3e6
-_WIDTH = 8
+_WIDTH = 6
+_RIVALS = 4
 
 
 class CrossFit:
     def __init__(self, holdout: Holdout, survey: Survey, settings: Settings) -> None:
         self.folds, self.survey, self.tolerance = holdout.folds, survey, settings.tolerance
         self.samplers = [Sampler(fold.train, survey, settings.seed) for fold in self.folds]
+        self.whole = holdout.fit if holdout.by_stretches else None
         self.points = probe(holdout.fit)
         self.found: dict[tuple[int, int], list[Expr]] = {}
 
     def observe(self, candidate: Candidate, earlier: Sequence[Expr]) -> Observation:
         """Each fold's held-out figures for the candidate's terms, refitted without that fold."""
         refits = [self._refit(candidate, earlier, sampler) for sampler in self.samplers]
+        if self.whole is not None:  # a stretch alone may barely move, and would hide an offset
+            return Observation.joined([observe(expr, self.whole, self.survey) for expr in refits])
         pairs = zip(refits, self.folds, strict=True)
         return Observation.joined([observe(expr, fold.held, self.survey) for expr, fold in pairs])
 
@@ -40,7 +44,7 @@ class CrossFit:
         """Whether the search of its library returns to it without each fold, bar at most one."""
         agreed = 0
         for index, sampler in enumerate(self.samplers):
-            key = (index, id(candidate.library))
+            key = (index, id(candidate.library) if candidate.exact else id(candidate))
             if key not in self.found:
                 self.found[key] = self._search(candidate, earlier, room, sampler)
             span = list(dict.fromkeys([*self.found[key], *earlier]))
@@ -56,9 +60,13 @@ class CrossFit:
         if candidate.exact:
             limit = design.exact_limit(self.tolerance)
             return [fit.expr for fit in exact_fits(design, candidate.library, known, limit, room)]
-        moments = sampler.moments(candidate.library, _VALUES)
+        # Its own terms are a starting point, lest a narrow beam miss them; they must still win.
+        moments, seeds = sampler.moments(candidate.library, _VALUES), [candidate.terms]
         return [
-            fit.expr for fit in sparse_fits(moments, design, known, room, _WIDTH, snap=False).fits
+            fit.expr
+            for fit in sparse_fits(
+                moments, design, known, min(room, _RIVALS), _WIDTH, seeds, False
+            ).fits
         ]
 
     def _refit(self, candidate: Candidate, earlier: Sequence[Expr], sampler: Sampler) -> Expr:

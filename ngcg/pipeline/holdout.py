@@ -12,6 +12,7 @@ from ngcg.errors import InputError
 ENOUGH_TO_SPLIT = 60  # with fewer, the validation set has under nine trajectories
 PLENTY = 200  # with fewer, a larger test set tightens the bounds more than it loosens the fits
 FOLDS = 3
+TURNS = 4
 FIT_VALUES = 1_000_000  # rows × variables that fitting looks at; the test set is never cut
 VALIDATION_VALUES = 200_000
 LEAST_ROWS = 12
@@ -56,7 +57,7 @@ def hold_out(data: Trajectories, split: Split | None, seed: int) -> Holdout:
     whole = capped(data, np.arange(data.count), FIT_VALUES)
     if data.count < FOLDS:
         folds = [_stretch(whole, index) for index in range(FOLDS)]
-        description = f"each of {FOLDS} stretches of time while it was held out"
+        description = f"{FOLDS * TURNS} stretches of time, a third of them held out at once"
     else:
         order = np.random.default_rng(seed).permutation(data.count)
         held = [np.sort(order[index::FOLDS]) for index in range(FOLDS)]
@@ -93,7 +94,10 @@ def stretches(data: Trajectories) -> Trajectories:
 
 def _stretch(data: Trajectories, index: int) -> Fold:
     every = [np.arange(span.start, span.stop) for span in data.spans()]
-    held = [np.array_split(rows, FOLDS)[index] for rows in every]
+    # Stretches take turns, so that no fold holds all of a short transient.
+    held = [
+        rows[np.arange(len(rows)) * TURNS * FOLDS // len(rows) % FOLDS == index] for rows in every
+    ]
     train = [np.setdiff1d(rows, part) for rows, part in zip(every, held, strict=True)]
     long = [source for source, part in enumerate(held) if len(part) > 1]
     return Fold(

@@ -16,6 +16,7 @@ from ngcg.fitting.offsets import centred_terms, recentred
 from ngcg.fitting.snapping import Fit
 from ngcg.fitting.sparse import sparse_fits
 from ngcg.formula import ONE, Expr, add, symbol
+from ngcg.formula.tree import split_power
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.holdout import Holdout
 from ngcg.pipeline.session import Session
@@ -187,6 +188,13 @@ class Libraries:
         if found and found[0].verdict.kind == "rejected":
             rivals = (trial(self._inexact(fit)) for fit in reversed(selection.shorter))
             found += islice((rival for rival in rivals if rival.verdict.kind != "rejected"), 1)
+        if all(candidate.verdict.kind == "rejected" for candidate in found):
+            # Steep terms can flatter a fit where trajectories differ in size. Sums have none.
+            moments = self.sampler.moments(
+                [t for t in pool if t.op == "symbol"], self.budget.values
+            )
+            sums = sparse_fits(moments, self.sampler.design, known, room, self.budget.width).fits
+            found += [trial(self._candidate(fit, "linear", False)) for fit in sums]
         return found
 
     def _inexact(self, fit: Fit) -> Candidate:
@@ -205,9 +213,14 @@ def _times(expr: Expr, factor: Expr) -> Expr:
     return add(*(weight * term * factor for weight, term in expr.terms()))
 
 
+def _divisions(expr: Expr) -> int:
+    return (split_power(expr)[1] < 0) + sum(map(_divisions, expr.args))
+
+
 def _spare_factor(expr: Expr, constants: Sequence[str]) -> Expr:
     """The product of constants that shortens the formula most: k*E says no more than E."""
     options = [symbol(name) ** sign for name in constants for sign in (1, -1)]
+    options = [factor for factor in options if _divisions(_times(expr, factor)) <= _divisions(expr)]
     best = min([ONE, *options], key=lambda factor: _times(expr, factor).complexity)
     shorter = _times(expr, best)
     return best * _spare_factor(shorter, constants) if best != ONE and shorter.symbols else ONE

@@ -79,6 +79,7 @@ class Search:
             known=tuple(self.known),
             invariants=tuple(self.invariants),
             terms=self.terms,
+            skip=self.session.not_searched.append,
         )
 
     def _wanted(self, name: str) -> bool:
@@ -90,9 +91,10 @@ class Search:
             if not (self._wanted(name) or stage == 0):
                 continue
             with self.session.guarded("extractor", name):
+                skipped = len(self.session.not_searched)
                 for item in plugin.extract(self.context(f"Searching: {name}")):
                     offers += self._receive(name, item)
-                if stage > 1 and name not in {offer.extractor for offer in offers}:
+                if stage > 1 and not offers and skipped == len(self.session.not_searched):
                     self.session.searched.append(name.replace("_", " "))
             if stage > 1:  # each of these is slow, so one success should spare the next
                 self._search_exactly(offers)
@@ -215,7 +217,18 @@ class Search:
         )
 
     def _is_unexplained(self) -> bool:
-        return bool(self.selector.unexplained(self.invariants, self.firm, self.holdout.validation))
+        """Whether a learned quantity holds better than any formula, exact or not, accounts for."""
+        data = self.holdout.validation
+        left = self.selector.unexplained(self.invariants, self.firm, data)
+        best = min((evidence.drift for _, evidence in left), default=0)
+        near = [
+            c
+            for c in self.pooled
+            if c.verdict.kind == "approximate" and c.evidence.drift < 5 * best
+        ]
+        return bool(
+            self.selector.unexplained(self.invariants, [*self.firm, *near], data) if near else left
+        )
 
 
 def _is_tight(candidate: Candidate) -> bool:

@@ -154,8 +154,8 @@ def _kinds(libraries: Iterable[str]) -> list[str]:
 def _omissions(result: Result) -> str:
     parts = []
     if count := len(result.not_searched):
-        examples = _some(_kinds(result.not_searched), 2)[:-1]
-        parts.append(f"{count} larger libraries, for their size ({examples}); --json lists them.")
+        examples = "; ".join(_kinds(result.not_searched)[:2])
+        parts.append(f"{examples} ({count} in all; --json lists them, and why).")
     if result.settings.get("effort") == "quick":
         parts.append("--effort quick leaves out the learner and fitted forms.")
     return " ".join(parts)

@@ -24,6 +24,7 @@ RISK = 0.05  # that the bound fails for any of the candidates judged
 TAIL = 3.0
 SIGNIFICANT = 3.7  # standard errors; one in ten thousand for each test
 ROUNDING_SLACK = 4.0  # in variance: rounding errors of slow columns are far from independent
+JITTER = 0.5
 AT_REST = 1e-9  # a trajectory that travels less than this holds no evidence
 PAPER_EPSILON = 1e-12
 
@@ -35,6 +36,7 @@ class Evidence:
     drift: the 90th percentile over trajectories, less noise and rounding. raw_drift: with them.
     bound: a 95% upper bound on the true drift, shared among the candidates judged.
     within_noise: the drift cannot be told from zero. noise_removed: the noise was resolved.
+    jitters: what is left looks like noise, though too few rows may keep it from being removed.
     differs: values differ between trajectories by more than noise and drift explain.
     trend: the mean change over a trajectory as a share of the spread between trajectories (of the
     mean value, with under three), or None if it has no clear direction.
@@ -47,6 +49,7 @@ class Evidence:
     bound: float = math.inf
     within_noise: bool = False
     noise_removed: bool = False
+    jitters: bool = False
     differs: bool = False
     trend: float | None = None
     constancy: float = math.inf
@@ -115,6 +118,7 @@ def _with_drift(counts: Evidence, seen: Observation, tries: int) -> Evidence:
         bound=math.sqrt(max(_upper(squares, errors, tries), drift)),
         within_noise=within_noise,
         noise_removed=removed,
+        jitters=bool(np.median(seen.roughness) > JITTER),
         differs=_differs(seen, systematic, within_noise),
         trend=None if within_noise else _trend(seen, systematic),
     )

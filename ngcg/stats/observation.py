@@ -30,6 +30,7 @@ class Observation:
 
     steepness: mean squared gradient. rounding, expected_noise: the variance that the columns'
     rounding and noise would give it. change: its fitted rise from first sample to last.
+    roughness: how much more it jitters than the states do; near 1 for noise on a smooth path.
     shares, slow: (trajectory, band), the share of frequencies below a cut and their variance.
     """
 
@@ -42,6 +43,7 @@ class Observation:
     rounding: Array
     expected_noise: Array
     change: Array
+    roughness: Array
     shares: Array
     slow: Array
 
@@ -112,9 +114,18 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
         rounding=data.means(rounding),
         expected_noise=expected_noise,
         change=np.nan_to_num(data.means(clock * deviation) / data.means(clock**2) * duration),
+        roughness=_roughness(values, data)
+        - _roughness(data.states[:, survey.moving], data).max(1, initial=0),
         shares=shares,
         slow=slow,
     )
+
+
+def _roughness(values: Array, data: Trajectories) -> Array:
+    """(trajectory, ...): half the squared steps over the variance, which is 1 for white noise."""
+    steps = np.diff(values, axis=0, prepend=values[:1])
+    steps[data.starts[:-1]] = 0
+    return np.nan_to_num(data.means(steps**2) / data.means(data.centred(values) ** 2) / 2)
 
 
 def _reach(quantity: Quantity, name: str) -> float:

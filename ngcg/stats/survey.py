@@ -16,6 +16,7 @@ SAMPLE_VALUES = 160_000
 NOISY = 1e-7  # of a column's spread: less noise than this cannot matter at any usual tolerance
 ROUND_OFF = 1e-12  # a jagged column this far below the largest is a zero computed in floats
 STRAYS = 0.003  # the share of a positive column that outliers may push well below zero
+STUCK = 0.05  # a column that is all noise, and no more than this of its value, is a stuck sensor
 FOLLOWS = 0.9  # the correlation between a coordinate's rate and the column that is its velocity
 
 
@@ -83,6 +84,7 @@ def survey_of(data: Trajectories) -> Survey:
         noise[live] = noise_levels(alive)
         band = signal_band(alive, noise[live], scales[live])
     slack = 1.05 + 5 / np.sqrt(len(sample.times))
+    live &= (scales > slack * noise) | (noise > STUCK * np.abs(centres))
     moving = live & (within > 1e-9 * scales + 1e-13 * size) & (within > slack * noise)
     roundings = {
         name: rounding_of(column, bool(moves))

@@ -11,13 +11,15 @@ from ngcg.roles import Library, SearchContext
 from ngcg_plugins.extractors.polynomial import differences
 from ngcg_plugins.extractors.terms import MOST_LISTED, Roles, joined, monomials, powers, products
 
+MOST_COLUMNS = 64
 BY_TRIAL = 250  # candidate distances that are simply all tried; past this, names are a hint
 
 
 class Distances:
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles = Roles(context)
-        if len(roles.moving) > 64:
+        if len(roles.moving) > MOST_COLUMNS:
+            context.skip(f"distances: more than {MOST_COLUMNS} columns")
             return
         groupings = {"radii": radii(roles), "separations": separations(roles)}
         for name, squares in groupings.items():

@@ -17,6 +17,7 @@ from ngcg_plugins.extractors.trigonometric import waves
 ROWS, POINTS = 600, 80
 MOST_BASE = 90
 ENOUGH = 12  # trajectories
+SCENT = 1e-3  # in drift: a glance that gets this close is followed by a search
 NOISY_RIVALS = 3
 WORTH_OFFERING = 0.03  # in drift
 SURE_HINT, NOISY_HINT = 2e-3, 0.02  # the learner's drift on a true invariant
@@ -27,13 +28,17 @@ class InnerConstants:
 
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles, design = Roles(context), small_design(context)
-        plan, limit = _plan(context), design.exact_limit(context.tolerance)
-        for terms in (base_terms(roles), _richer_terms(roles)):
+        learned, limit = _learned_drift(context), design.exact_limit(context.tolerance)
+        plan = GLANCE
+        for index, terms in enumerate((base_terms(roles), _richer_terms(roles))):
             if len(terms) > min(MOST_BASE, design.freedom / 5):
+                if not index:
+                    context.skip("terms with fitted constants: too many columns, or too few rows")
                 return
             projection = Projection(design, terms, context.known)
+            plan = plan if index else _plan(context, learned, projection.refined(Model()).drift)
             model, *rivals = Pursuit(projection, roles, plan).run()
-            if plan.templates < SEARCH.templates and limit < model.drift < SURE_HINT / 2:
+            if plan.templates < SEARCH.templates and model.terms and limit < model.drift < SCENT:
                 plan = SEARCH
                 model, *rivals = Pursuit(projection, roles, plan).run()
             # Smoothed noise hides how much a term gains; the pipeline's own test will tell.
@@ -53,20 +58,23 @@ def _richer_terms(roles: Roles) -> list[Expr]:
     return [*base_terms(roles), *higher, *unsigned]
 
 
-def _plan(context: SearchContext) -> Plan:
-    """Search as hard as the learner's best quantity warrants."""
+def _learned_drift(context: SearchContext) -> float:
+    data = excerpt(context.validation, context.survey)
+    return min(
+        (measure(i, data, context.survey).drift for i in context.invariants[:1]), default=math.inf
+    )
+
+
+def _plan(context: SearchContext, learned: float, ordinary: float) -> Plan:
+    """Search hard only where the learner does far better than ordinary terms."""
     if context.effort == "thorough":
         return THOROUGH
-    data = excerpt(context.validation, context.survey)
-    for invariant in context.invariants[:1]:
-        evidence = measure(invariant, data, context.survey)
-        # Beside known laws, a network fitted to noisy or few trajectories finds their echoes.
-        doubtful = context.known and (evidence.noise_removed or context.train.count < ENOUGH)
-        sure = (
-            evidence.drift < (NOISY_HINT if evidence.noise_removed else SURE_HINT) and not doubtful
-        )
-        return SEARCH if sure else replace(GLANCE, columns=SEARCH.columns)
-    return GLANCE
+    noisy = context.survey.noisy
+    # Beside known laws, a network fitted to noisy or few trajectories finds their echoes.
+    doubtful = context.known and (noisy or context.train.count < ENOUGH)
+    if learned < min(NOISY_HINT if noisy else SURE_HINT, ordinary / 3) and not doubtful:
+        return SEARCH
+    return replace(GLANCE, columns=SEARCH.columns) if context.invariants else GLANCE
 
 
 def small_design(context: SearchContext) -> Design:

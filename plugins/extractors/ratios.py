@@ -34,6 +34,7 @@ class Ratios:
         ]
         fitting = [terms for terms in fitting if 2 * len(terms) ** 2 < design.freedom]
         if not fitting or design.noise_drift > 100 * limit:
+            context.skip("ratios: they need clean data, few columns and enough rows")
             return
         terms = list(fitting[-1])
         for denominator in _denominators(design, terms, limit):

@@ -53,6 +53,7 @@ class Regression:
     def extract(self, context: SearchContext) -> Iterator[Library]:
         roles, design = Roles(context), small_design(context)
         if len(roles.moving) > MOST_VARIABLES or not context.invariants:
+            context.skip(f"symbolic regression: more than {MOST_VARIABLES} variables")
             return
         limit = design.exact_limit(context.tolerance)
         projection = Projection(design, base_terms(roles), context.known)

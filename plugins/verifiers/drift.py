@@ -32,7 +32,8 @@ class DriftVerifier:
         if holds and several and differs:
             return Verdict("laws", f"{holds}, and its value differs between trajectories.")
         quiet = evidence.within_noise and evidence.bound <= RELATION_BOUND
-        if not several and (holds or quiet):
+        scattered = evidence.jitters and not evidence.noise_removed and evidence.drift < APPROXIMATE
+        if not several and (holds or quiet or scattered):
             return Verdict(
                 "relations",
                 "Constant, but with under three trajectories it may describe these alone. "
