@@ -208,7 +208,7 @@ class Search:
                 self.session.searched.append(f"the learner {name}")
 
     def _carries(self, invariant: Invariant) -> bool:
-        """A network can memorise a few trajectories, and would then send the search after nothing."""
+        """A network that has memorised a few trajectories would mislead the search."""
         if not self.holdout.folds:
             return True
         return (

@@ -68,14 +68,25 @@ def test_precedence(text, value):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("__import__('os')", "no function"), ("x.real", "out of place"), ("x[0]", "out of place"),
-        ("lambda: 1", "not allowed"), ("2x", "out of place"), ("(x", "left open"), ("", "ends too soon"),
-        ("9^9^9^9", "infinite"), ("x^1000", "exponent"), ("(x^50)^50", "exponent"), ("1/0", "infinite"),
-        ("(" * 500 + "x" + ")" * 500, "nests"), ("-" * 500 + "x", "nests"),
-        ("x+" * 20000 + "x", "characters"), ("gama", "Did you mean 'gamma'"), ("sin(x, x)", "takes 1"),
+        ("__import__('os')", "no function"),
+        ("x.real", "out of place"),
+        ("x[0]", "out of place"),
+        ("lambda: 1", "not allowed"),
+        ("2x", "out of place"),
+        ("(x", "left open"),
+        ("", "ends too soon"),
+        ("9^9^9^9", "infinite"),
+        ("x^1000", "exponent"),
+        ("(x^50)^50", "exponent"),
+        ("1/0", "infinite"),
+        ("(" * 500 + "x" + ")" * 500, "nests"),
+        ("-" * 500 + "x", "nests"),
+        ("x+" * 20000 + "x", "characters"),
+        ("gama", "Did you mean 'gamma'"),
+        ("sin(x, x)", "takes 1"),
     ],
     ids=lambda value: value[:20],
-)  # fmt: skip
+)
 def test_bad_formulas_are_refused_with_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse(text, NAMES)
@@ -95,6 +106,7 @@ def test_text_and_latex():
     )
     assert str(tree) == "p**2/(2*m) + 2*theta_1**3/3 - 9.8*cos(a_b_c) + 1e-7/sqrt(p)"
     assert to_latex(tree) == (
-        r"\frac{p^{2}}{2\, m} + \frac{2\, \theta_{1}^{3}}{3} - 9.8\, \cos\left(\mathrm{a\_b\_c}\right)"
+        r"\frac{p^{2}}{2\, m} + \frac{2\, \theta_{1}^{3}}{3} - 9.8\, "
+        r"\cos\left(\mathrm{a\_b\_c}\right)"
         r" + \frac{1 \times 10^{-7}}{\sqrt{p}}"
     )
