@@ -8,8 +8,8 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.fitting.balances import non_negative_basis
-from ngcg.fitting.dependencies import dependencies, drift_of, pruned, refit, triangular
 from ngcg.fitting.design import Design, System, perpendicular
+from ngcg.fitting.nullspace import dependencies, drift_of, pruned, refit, triangular
 from ngcg.fitting.snapping import Fit, snapped
 from ngcg.formula import Expr, evaluate_all
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ngcg.data import Array
-from ngcg.fitting.dependencies import dependencies
 from ngcg.fitting.design import Design, perpendicular
+from ngcg.fitting.nullspace import dependencies
 from ngcg.formula import Expr, evaluate_all, symbol
 from ngcg.stats.observation import STEEPEST
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from ngcg.data import Array
-from ngcg.fitting.dependencies import triangular
+from ngcg.fitting.nullspace import triangular
 from ngcg.formula import Expr, add
 from ngcg.formula.tree import split_power
 

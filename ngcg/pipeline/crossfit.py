@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ngcg.fitting.dependencies import refit
 from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.moments import Sampler
+from ngcg.fitting.nullspace import refit
 from ngcg.fitting.sparse import best_combination, sparse_fits
 from ngcg.formula import Expr, add
 from ngcg.pipeline.candidate import Candidate

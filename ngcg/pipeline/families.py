@@ -14,9 +14,9 @@ from itertools import count, islice
 import numpy as np
 
 from ngcg.data import Array, Trajectories
-from ngcg.fitting.dependencies import triangular
 from ngcg.fitting.design import Design
 from ngcg.fitting.moments import denoised
+from ngcg.fitting.nullspace import triangular
 from ngcg.fitting.snapping import simple_numbers
 from ngcg.formula import Expr, add, evaluate_all, number, symbol
 from ngcg.pipeline.candidate import Candidate
