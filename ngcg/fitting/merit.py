@@ -96,6 +96,11 @@ class Problem:
         if size > 3 and whole.square < max(4 * whole.floor, DENSE**2):
             for care in (0.0, 15.0, 4.0) if width > NARROW else (0.0, 15.0):
                 subsets.eliminate(np.arange(size), self.largest, care)
+            for strength in (0.3, 3.0, 30.0) if width > NARROW else (3.0,):
+                penalty = strength * max(whole.floor, whole.square)
+                survivors = subsets.shrunk(vectors[0, :, -1], penalty, self.largest + 6)
+                subsets.eliminate(survivors, self.largest, 0.0)
+                subsets.record([tuple(survivors[: self.largest].tolist())])
         for level in range(1, depth):
             if lowest + (level + 1) * self.costs.min() > min(map(subsets.score, subsets.seen)) + 1:
                 break

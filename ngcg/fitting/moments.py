@@ -62,6 +62,8 @@ class Sampler:
 
     def tame(self, terms: Sequence[Expr]) -> list[Expr]:
         """The terms with no pole among the data. One row would decide such a term's moments."""
+        if not terms:
+            return []
         if self.noisy:
             reached = {pole for pole in poles(terms) if self._noise_reaches(pole)}
             terms = [term for term in terms if reached.isdisjoint(poles([term]))]
@@ -126,9 +128,11 @@ class Sampler:
         sizes = sizes[usable]
         for matrix in (values, instruments):
             _centre(matrix.T, sample, weights, sizes)
-        spectrum, vectors = np.linalg.eigh(instruments.T @ instruments)
+        gram = instruments.T @ instruments
+        norms = np.sqrt(np.diag(gram)) + 1e-300  # so that no one instrument drowns the rest
+        spectrum, vectors = np.linalg.eigh(gram / norms / norms[:, None])
         strong = spectrum > 1e-11 * spectrum[-1]
-        basis = instruments @ (vectors[:, strong] / np.sqrt(spectrum[strong]))
+        basis = instruments @ (vectors[:, strong] / np.sqrt(spectrum[strong]) / norms[:, None])
         projected = basis.T @ values
         # Centring takes one degree of freedom from each group's residuals.
         regained = np.repeat(sample.lengths / (sample.lengths - 1), sample.lengths)

@@ -11,6 +11,7 @@ from itertools import islice
 
 from ngcg.fitting.design import POINTS, Design
 from ngcg.fitting.exact import exact_fits, has_new_dependency
+from ngcg.fitting.merit import PROMISING
 from ngcg.fitting.moments import Sampler
 from ngcg.fitting.offsets import centred_terms, recentred
 from ngcg.fitting.snapping import Fit
@@ -76,7 +77,7 @@ class Libraries:
         self.base: list[Expr] = []
         self.spent: Counter[tuple[str, str]] = Counter()
         self.designs: dict[tuple[int, int], Design] = {}
-        self.best: tuple[float, list[Expr]] = math.inf, []
+        self.best: tuple[tuple[int, float], list[Expr]] = (0, 0), []
 
     @cached_property
     def design(self) -> Design:
@@ -151,8 +152,12 @@ class Libraries:
         fits = sparse_fits(moments, sampler.design, known, room, self.budget.width, snap=False).fits
         for fit in fits:
             self.add_seed(fit.expr, fit.merit, offer.extractor)
-        if fits and fits[0].merit < self.best[0]:
-            self.best = fits[0].merit, terms
+        # The library to keep whole is the one with the most laws, and the best last one.
+        merits = [fit.merit for fit in fits if fit.drift < PROMISING / 4] or [
+            f.merit for f in fits[:1]
+        ]
+        if merits and (standing := (-len(merits), merits[-1])) < self.best[0]:
+            self.best = standing, terms
             self.sources = dict.fromkeys(terms, offer.extractor) | self.sources
         if (
             offer.extractor in ("linear", "polynomial")
@@ -176,10 +181,10 @@ class Libraries:
         for terms in seeds:
             if len(pool.keys() | terms) <= most:
                 pool |= dict.fromkeys(terms)
-        self.best = math.inf, self.best[1]
-        if not pool:
+        self.best = (0, 0), self.best[1]
+        if not (terms := self.sampler.tame(sorted(pool, key=_order))):
             return []
-        moments = self.sampler.moments(sorted(pool, key=_order), 6 * self.budget.values)
+        moments = self.sampler.moments(terms, 6 * self.budget.values)
         width = 2 * self.budget.width
         selection = sparse_fits(moments, self.sampler.design, known, room, width, seeds)
         self.front = selection.front

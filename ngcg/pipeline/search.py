@@ -156,7 +156,7 @@ class Search:
                 candidate, self.exact
             ):
                 self.exact.append(candidate)
-        elif candidate.library and math.isfinite(candidate.evidence.raw_drift):
+        elif candidate.library and candidate.verdict.kind == "approximate":
             self.libraries.add_seed(candidate.expr, -math.inf, candidate.found_by)
 
     def _choose_inexact(self, stage: int) -> None:

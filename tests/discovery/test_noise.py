@@ -135,3 +135,23 @@ def test_verify_gives_the_same_verdicts_and_the_paper_s_gate_is_fooled_by_an_off
     data = Dataset(Trajectories.stack("ab", walks))
     assert verify(data, ["a + 1000"], Settings(preset="paper")).laws
     assert verify(data, ["a + 1000"], Settings()).rejected
+
+
+def test_a_term_with_a_pole_among_the_data_does_not_hide_the_law():
+    result = find(noisy(sample("spring", 80), 0.05), terms=("1/(q^2 + p^2)^6", "log((q - p)^2)"))
+    (formula,) = (*result.laws, *result.approximate)
+    assert len(formula.tree.terms()) == 2
+    assert probe(formula.tree, sample("spring", seed=1)).drift < 0.01
+
+
+def test_a_short_noisy_run_gives_its_balance_as_a_relation():
+    result = find(noisy(sample("binding", 1).take([0], 25), 0.03))
+    assert result.relations and not result.laws
+    assert all(probe(f.tree, sample("binding")).drift < 0.1 for f in result.relations)
+
+
+def test_a_stuck_sensor_with_noise_is_a_relation():
+    data = sample("pendulum")
+    stuck = np.random.default_rng(0).normal(5, 0.01, (len(data.times), 1))
+    result = find(with_states(data, np.hstack([data.states, stuck]), "aws"))
+    assert texts(result.relations) == ["s"] and same(result.laws[0], ENERGY)
