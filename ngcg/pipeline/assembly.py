@@ -36,7 +36,7 @@ def assemble(
     search: Search | None = None,
     method: str = "ngcg",
 ) -> Result:
-    data, session, survey = dataset.trajectories, judge.session, judge.survey
+    data, runner, survey = dataset.trajectories, judge.runner, judge.survey
     lists: dict[str, Any] = {
         verdict: tuple(_formula(c, data) for c in shown if _list_of(c) == verdict)
         for verdict in VERDICTS
@@ -50,7 +50,7 @@ def assemble(
         **lists,
         unexplained=len(learned),
         method=method,
-        partial=session.partial,
+        partial=runner.partial,
         reading=dataset.notes,
         held_out_by=judge.holdout.description,
         noise={
@@ -59,16 +59,16 @@ def assemble(
                 data.names, survey.noise, survey.rounding, survey.units, strict=True
             )
         },
-        searched=tuple(session.searched),
-        not_searched=tuple(session.not_searched),
+        searched=tuple(runner.searched),
+        not_searched=tuple(runner.not_searched),
         pareto=pareto,
-        warnings=(*dataset.warnings, *session.warnings),
-        metrics=session.metrics,
-        engine=session.notes.get("engine"),
-        settings=asdict(session.settings) | {"terms": list(session.settings.terms)},
+        warnings=(*dataset.warnings, *runner.warnings),
+        metrics=runner.metrics,
+        engine=runner.notes.get("engine"),
+        settings=asdict(runner.settings) | {"terms": list(runner.settings.terms)},
         versions={"ngcg": __version__, "python": platform.python_version()}
         | {name: str(getattr(module, "__version__", "unknown")) for name, module in loaded.items()},
-        timings={**session.timings, "total": time.monotonic() - session.started},
+        timings={**runner.timings, "total": time.monotonic() - runner.started},
         learned=tuple(
             LearnedQuantity(invariant, data.names, tuple(data.params), evidence.drift)
             for invariant, evidence in learned
@@ -149,10 +149,10 @@ def _pareto(judge: Judge, shown: Sequence[Candidate], search: Search) -> tuple[d
         c for c in (*search.candidates, *shown) if search.selector.is_live(c) and not c.coefficients
     ]
     best = min((c for c in live if c.holds), key=lambda c: c.expr.complexity, default=None)
-    exprs = [*(c.expr for c in live[:60]), *search.libraries.shorter_than(best)]
+    exprs = [*(c.expr for c in live[:60]), *search.pool.shorter_than(best)]
     front: list[dict[str, Any]] = []
     for expr in sorted(dict.fromkeys(exprs), key=lambda expr: expr.complexity):
-        if front and front[-1]["drift"] < judge.session.settings.tolerance:
+        if front and front[-1]["drift"] < judge.runner.settings.tolerance:
             break
         evidence = measure(expr, sample, judge.survey)
         if evidence.drift < (front[-1]["drift"] if front else math.inf):

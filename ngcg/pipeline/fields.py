@@ -14,7 +14,7 @@ from ngcg.errors import InputError
 from ngcg.fitting.densities import densities, integrals, jet_names
 from ngcg.formula import FUNCTIONS, Expr, parse
 from ngcg.pipeline.jobs import discover
-from ngcg.pipeline.session import Monitor
+from ngcg.pipeline.runner import Monitor
 from ngcg.result import VERDICTS, Formula, Result
 from ngcg.settings import Settings
 

@@ -15,9 +15,9 @@ from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.families import judged_families
 from ngcg.pipeline.holdout import FOLDS, hold_out, split_holdout
 from ngcg.pipeline.judge import Judge
+from ngcg.pipeline.runner import Monitor, Runner
 from ngcg.pipeline.search import Search
 from ngcg.pipeline.selection import Selector
-from ngcg.pipeline.session import Monitor, Session
 from ngcg.result import Result
 from ngcg.roles import Claims, Verdict
 from ngcg.settings import Settings
@@ -35,18 +35,18 @@ def discover(
     only: Sequence[str] | None = None,
 ) -> Result:
     """`only` restricts the run to those extractors, and leaves out the learners."""
-    session = Session(settings, monitor)
+    runner = Runner(settings, monitor)
     terms = [parse(text, _symbols(dataset)) for text in settings.terms]
-    dataset, survey = _surveyed(dataset, session)
-    judge = Judge(session, hold_out(dataset.trajectories, dataset.split, settings.seed), survey)
+    dataset, survey = _surveyed(dataset, runner)
+    judge = Judge(runner, hold_out(dataset.trajectories, dataset.split, settings.seed), survey)
     selector = Selector(judge)
     search = Search(judge, selector, terms)
-    extractors = [name for name in session.names("extractor") if only is None or name in only]
+    extractors = [name for name in runner.names("extractor") if only is None or name in only]
     try:
-        search.run(extractors, session.names("learner") if only is None else ())
+        search.run(extractors, runner.names("learner") if only is None else ())
     except KeyboardInterrupt:
-        session.partial = True
-    with session.timed("verification"):
+        runner.partial = True
+    with runner.timed("verification"):
         shown = selector.select(search.candidates)
         shown = judged_families(search.families, shown, selector, dataset.trajectories)
         listed = [candidate for candidate in shown if candidate.verdict.kind != "rejected"]
@@ -59,9 +59,9 @@ def verify(
     dataset: Dataset, laws: Sequence[str], settings: Settings, monitor: Monitor | None = None
 ) -> Result:
     """Nothing is fitted or chosen, so every trajectory judges."""
-    session = Session(settings, monitor)
+    runner = Runner(settings, monitor)
     exprs = [parse(text, _symbols(dataset)) for text in laws]
-    dataset, survey = _surveyed(dataset, session)
+    dataset, survey = _surveyed(dataset, runner)
     data = dataset.trajectories
     for expr in exprs:
         if expr.symbols.isdisjoint(data.names):
@@ -70,7 +70,7 @@ def verify(
             )
     holdout = hold_out(data, None, settings.seed)
     holdout = replace(holdout, test=data, description="all the data, since nothing was fitted")
-    judge = Judge(session, holdout, survey)
+    judge = Judge(runner, holdout, survey)
     judged = [judge.final(Candidate(expr, "user"), (), 0, len(exprs)) for expr in exprs]
     return assemble(dataset, judge, judged, method="verify")
 
@@ -79,25 +79,25 @@ def run_baseline(
     name: str, dataset: Dataset, settings: Settings, monitor: Monitor | None = None
 ) -> Result:
     """The baseline's own claims, with their drift on the test trajectories beside them."""
-    session = Session(settings, monitor)
-    baseline = session.create("baseline", name)
+    runner = Runner(settings, monitor)
+    baseline = runner.create("baseline", name)
     data = dataset.trajectories
     if data.count < FOLDS:
         raise NotApplicable("it needs three trajectories: to fit, to choose and to test")
     holdout = split_holdout(data, dataset.split or Split.random(data.count, settings.seed))
-    judge = Judge(session, holdout, survey_of(data))
+    judge = Judge(runner, holdout, survey_of(data))
     try:
-        with session.timed(name):
+        with runner.timed(name):
             claims = baseline.run(judge.context(f"Baseline: {name}"))
         verdicts = _verdicts(claims, _symbols(dataset))
-        session.metrics |= {str(key): float(value) for key, value in claims.metrics.items()}
+        runner.metrics |= {str(key): float(value) for key, value in claims.metrics.items()}
     except (InputError, NotApplicable):
         raise
     except Exception as error:
         raise PluginError(
             f"The baseline {name} failed ({type(error).__name__}: {error})."
         ) from error
-    session.out_of_time()
+    runner.out_of_time()
     judged = [
         Candidate(expr, name, evidence=judge.evidence(expr, holdout.test), verdict=verdict)
         for expr, verdict in verdicts
@@ -121,9 +121,9 @@ def _symbols(dataset: Dataset) -> list[str]:
     return [*dataset.trajectories.names, *dataset.trajectories.params]
 
 
-def _surveyed(dataset: Dataset, session: Session) -> tuple[Dataset, Survey]:
-    session.monitor("Measuring noise")
-    with session.timed("survey"):
+def _surveyed(dataset: Dataset, runner: Runner) -> tuple[Dataset, Survey]:
+    runner.monitor("Measuring noise")
+    with runner.timed("survey"):
         data = dataset.trajectories
         survey = survey_of(data)
         live = {name: survey.rounding[i] for i, name in enumerate(data.names) if survey.live[i]}
@@ -135,7 +135,7 @@ def _surveyed(dataset: Dataset, session: Session) -> tuple[Dataset, Survey]:
             cleaned, spikes = without_outliers(data, live)
         counts = ", ".join(f"{count} in {name}" for name, count in spikes.items())
         dropped = len(data.times) - len(cleaned.times)
-        session.warn(
+        runner.warn(
             f"Left out {dropped} of {len(data.times)} rows as isolated outliers ({counts})."
         )
         return replace(dataset, trajectories=cleaned), survey_of(cleaned)

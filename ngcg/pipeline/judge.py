@@ -14,7 +14,7 @@ from ngcg.formula import Expr
 from ngcg.pipeline.candidate import SURELY_EXACT, Candidate
 from ngcg.pipeline.crossfit import CrossFit
 from ngcg.pipeline.holdout import Holdout, capped, stretches
-from ngcg.pipeline.session import Session
+from ngcg.pipeline.runner import Runner
 from ngcg.roles import Context, Verdict, Verifier, VerifyContext
 from ngcg.stats import Evidence, Survey, measure
 from ngcg.stats.evidence import summarise
@@ -25,9 +25,9 @@ _SHOWN_VALUES = 100_000  # of the held-out data, for a verifier that wants to lo
 
 
 class Judge:
-    def __init__(self, session: Session, holdout: Holdout, survey: Survey) -> None:
-        self.session, self.holdout, self.survey = session, holdout, survey
-        self.names = session.names("verifier")
+    def __init__(self, runner: Runner, holdout: Holdout, survey: Survey) -> None:
+        self.runner, self.holdout, self.survey = runner, holdout, survey
+        self.names = runner.names("verifier")
         if not self.names:
             raise InputError(
                 "Every verifier is switched off. Enable one: --set drift.enabled=true."
@@ -36,12 +36,12 @@ class Judge:
 
     @cached_property
     def crossfit(self) -> CrossFit:
-        return CrossFit(self.holdout, self.survey, self.session.settings)
+        return CrossFit(self.holdout, self.survey, self.runner.settings)
 
     def context(self, label: str) -> Context:
         """What a plugin is shown: never the trajectories that will judge its formulas."""
-        session, settings, holdout = self.session, self.session.settings, self.holdout
-        session.monitor(label)
+        runner, settings, holdout = self.runner, self.runner.settings, self.holdout
+        runner.monitor(label)
         return Context(
             train=holdout.seen,
             validation=holdout.seen if holdout.folds else holdout.validation,
@@ -51,10 +51,10 @@ class Judge:
             device=settings.device,
             engine=settings.engine,
             tolerance=settings.tolerance,
-            deadline=session.deadline,
-            progress=lambda done, total: session.monitor(label, done, total),
-            warn=session.warn,
-            note=session.notes.__setitem__,
+            deadline=runner.deadline,
+            progress=lambda done, total: runner.monitor(label, done, total),
+            warn=runner.warn,
+            note=runner.notes.__setitem__,
         )
 
     def evidence(self, quantity: Quantity, data: Trajectories, tries: int = 1) -> Evidence:
@@ -93,7 +93,7 @@ class Judge:
         if data.states.size > 2 * _SHOWN_VALUES:
             data = capped(data, np.arange(data.count), _SHOWN_VALUES)
         values = values_of(quantity, data.columns())
-        tolerance = self.session.settings.tolerance
+        tolerance = self.runner.settings.tolerance
         context = VerifyContext(evidence=evidence, data=data, values=values, tolerance=tolerance)
         verdicts = [self._ask(name, context) for name in self.names]
         kind = min((verdict.kind for verdict in verdicts), key=STRENGTH.index)
@@ -102,13 +102,13 @@ class Judge:
     def _ask(self, name: str, context: VerifyContext) -> Verdict:
         try:
             if name not in self.verifiers:
-                self.verifiers[name] = self.session.create("verifier", name)
+                self.verifiers[name] = self.runner.create("verifier", name)
             verdict = self.verifiers[name].verify(context)
             if not isinstance(verdict, Verdict) or verdict.kind not in STRENGTH:
                 raise TypeError(f"it returned {verdict!r:.60}, not a Verdict")
             return Verdict(verdict.kind, str(verdict.reason))
         except (Exception, SystemExit) as error:
-            self.session.warn(
+            self.runner.warn(
                 f"The verifier {name} failed ({type(error).__name__}: {error}), and nothing is "
                 f"accepted without it. Repair it, or pass --set {name}.enabled=false."
             )

@@ -13,6 +13,7 @@ from ngcg.formula import Expr
 from ngcg.pipeline.candidate import Candidate
 from ngcg.pipeline.judge import Judge
 from ngcg.pipeline.libraries import Libraries, Offer
+from ngcg.pipeline.pool import Pool
 from ngcg.pipeline.selection import Selector
 from ngcg.roles import Family, Invariant, Learned, Library, SearchContext
 from ngcg.stats import excerpt, measure
@@ -27,9 +28,10 @@ class Search:
     """Gathers candidates, each judged on validation. It can be stopped at any point."""
 
     def __init__(self, judge: Judge, selector: Selector, terms: Sequence[Expr]) -> None:
-        self.judge, self.selector, self.session = judge, selector, judge.session
+        self.judge, self.selector, self.runner = judge, selector, judge.runner
         self.holdout, self.survey, self.terms = judge.holdout, judge.survey, tuple(terms)
-        self.libraries = Libraries(self.session, self.holdout, self.survey)
+        self.libraries = Libraries(self.runner, self.holdout, self.survey)
+        self.pool = Pool(self.libraries)
         self.offered: list[Candidate] = []
         self.pooled: list[Candidate] = []
         self.families: list[tuple[str, Family]] = []
@@ -56,8 +58,8 @@ class Search:
     def run(self, extractors: Sequence[str], learners: Sequence[str]) -> None:
         plugins: dict[str, Any] = {}
         for name in extractors:
-            with self.session.guarded("extractor", name):
-                plugin = self.session.create("extractor", name)
+            with self.runner.guarded("extractor", name):
+                plugin = self.runner.create("extractor", name)
                 if getattr(plugin, "stage", 1) not in STAGES:
                     raise ValueError(f"its stage must be one of {STAGES}")
                 plugins[name] = plugin
@@ -79,23 +81,23 @@ class Search:
             known=tuple(self.known),
             invariants=tuple(self.invariants),
             terms=self.terms,
-            skip=self.session.not_searched.append,
+            skip=self.runner.not_searched.append,
         )
 
     def _wanted(self, name: str) -> bool:
-        return (self.room > 0 or self.session.asked_for(name)) and not self.session.out_of_time()
+        return (self.room > 0 or self.runner.asked_for(name)) and not self.runner.out_of_time()
 
     def _extract(self, plugins: dict[str, Any], stage: int) -> None:
         offers: list[Offer] = []
         for name, plugin in plugins.items():
             if not (self._wanted(name) or stage == 0):
                 continue
-            with self.session.guarded("extractor", name):
-                skipped = len(self.session.not_searched)
+            with self.runner.guarded("extractor", name):
+                skipped = len(self.runner.not_searched)
                 for item in plugin.extract(self.context(f"Searching: {name}")):
                     offers += self._receive(name, item)
-                if stage > 1 and not offers and skipped == len(self.session.not_searched):
-                    self.session.searched.append(name.replace("_", " "))
+                if stage > 1 and not offers and skipped == len(self.runner.not_searched):
+                    self.runner.searched.append(name.replace("_", " "))
             if stage > 1:  # each of these is slow, so one success should spare the next
                 self._search_exactly(offers)
                 offers = []
@@ -126,18 +128,18 @@ class Search:
         seen: set[frozenset[Expr]] = set()
         for done, offer in enumerate(sorted(offers, key=lambda offer: len(offer.library.terms))):
             room = self.selector.most - len(self._exact_laws())
-            if room <= 0 or self.session.out_of_time():
+            if room <= 0 or self.runner.out_of_time():
                 return
             if not self.libraries.admits(offer):
                 continue
-            self.session.monitor("Searching libraries for exact laws", done, len(offers))
-            with self.session.guarded("extractor", offer.extractor):
+            self.runner.monitor("Searching libraries for exact laws", done, len(offers))
+            with self.runner.guarded("extractor", offer.extractor):
                 if (key := frozenset(offer.terms)) in seen:
                     continue
                 seen.add(key)
                 self._check(offer.terms)
                 self.waiting.append(offer)
-                self.session.searched.append(f"{offer.library.name} ({len(offer.terms)} terms)")
+                self.runner.searched.append(f"{offer.library.name} ({len(offer.terms)} terms)")
                 for candidate in self.libraries.exact(offer, self._exact_laws(), room):
                     self._consider(candidate)
 
@@ -157,7 +159,7 @@ class Search:
             ):
                 self.exact.append(candidate)
         elif candidate.library and candidate.verdict.kind == "approximate":
-            self.libraries.add_seed(candidate.expr, -math.inf, candidate.found_by)
+            self.pool.add_seed(candidate.expr, -math.inf, candidate.found_by)
 
     def _choose_inexact(self, stage: int) -> None:
         offers, self.waiting = self.waiting, []
@@ -167,7 +169,7 @@ class Search:
             self.pooled = []
             return
         small = [offer for offer in offers if len(offer.terms) <= SMALL_LIBRARY]
-        with self.session.timed("sparse search"):
+        with self.runner.timed("sparse search"):
             # Of nested small libraries only the largest is needed, so that goes first.
             for batch in (small[::-1], [offer for offer in offers if offer not in small]):
                 steady = [c.expr for c in self.pooled if c.holds or _is_tight(c)]
@@ -176,17 +178,17 @@ class Search:
                 if not batch or len(steady) >= room:
                     continue
                 for done, offer in enumerate(batch):
-                    if not self.session.out_of_time():
-                        self.session.monitor("Searching for inexact laws", done, len(batch))
-                        with self.session.guarded("library", offer.library.name):
-                            self.libraries.explore(offer, [*exact, *steady], room - len(steady))
-                self.pooled = self.libraries.pooled(exact, room, self.judge.trial)
+                    if not self.runner.out_of_time():
+                        self.runner.monitor("Searching for inexact laws", done, len(batch))
+                        with self.runner.guarded("library", offer.library.name):
+                            self.pool.explore(offer, [*exact, *steady], room - len(steady))
+                self.pooled = self.pool.choose(exact, room, self.judge.trial)
 
     def _learn(self, learners: Sequence[str]) -> None:
         for name in filter(self._wanted, learners):
-            with self.session.guarded("learner", name):
+            with self.runner.guarded("learner", name):
                 context = replace(self.context(f"Training: {name}"), invariants=())
-                learned = self.session.create("learner", name).learn(context)
+                learned = self.runner.create("learner", name).learn(context)
                 if not isinstance(learned, Learned):
                     raise TypeError(f"it returned {learned!r:.60}, not Learned")
                 points = self.selector.points
@@ -200,12 +202,12 @@ class Search:
                         raise ValueError(
                             "its values must be (row,) and its gradient (row, variable)"
                         )
-                self.session.metrics |= {str(k): float(v) for k, v in learned.metrics.items()}
+                self.runner.metrics |= {str(k): float(v) for k, v in learned.metrics.items()}
                 kept = learned.invariants
                 self.invariants += (
-                    kept if self.session.asked_for(name) else filter(self._carries, kept)
+                    kept if self.runner.asked_for(name) else filter(self._carries, kept)
                 )
-                self.session.searched.append(f"the learner {name}")
+                self.runner.searched.append(f"the learner {name}")
 
     def _carries(self, invariant: Invariant) -> bool:
         """A network that has memorised a few trajectories would mislead the search."""

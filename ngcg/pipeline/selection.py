@@ -66,7 +66,7 @@ class Selector:
         shortlist = [self._shortened(candidate, shortlist) for candidate in shortlist]
         judged: list[Candidate] = []
         for done, candidate in enumerate(shortlist):
-            self.judge.session.monitor("Judging on held-out data", done, len(shortlist))
+            self.judge.runner.monitor("Judging on held-out data", done, len(shortlist))
             earlier = [c.expr for c in judged if c.verdict.kind != "rejected" and self.is_live(c)]
             room = self.most - len(earlier)
             judged.append(self.judge.final(candidate, earlier, room, len(shortlist)))

@@ -119,14 +119,15 @@ def sample_of(data: Trajectories) -> Trajectories:
 
 
 def _round_off(data: Trajectories, size: Array, within: Array) -> NDArray[np.bool_]:
+    """(variable,): zeros computed in floats, as distinct from columns in small units."""
     tiny = size < ROUND_OFF * size.max()
     if not tiny.any():
         return tiny
     steps = np.diff(data.states, axis=0)[np.diff(data.owner) == 0]
-    jagged = np.sqrt((steps**2).mean(0)) > 0.3 * within
-    roughness = np.sqrt((steps**2).mean(0))[size.argmax()] / max(within[size.argmax()], 1e-300)
-    # In a map every column is jagged, and a small one may just be in small units.
-    return tiny & jagged & (roughness < 0.3) & (size < 1e-13 * max(size.max(), 1e-3))
+    roughness = np.sqrt((steps**2).mean(0)) / (within + 1e-300)
+    jagged = roughness > max(0.3, 1.5 * roughness[size.argmax()])
+    still = (within <= 1e-9 * size) & (data.states.min(0) <= 0) & (data.states.max(0) >= 0)
+    return tiny & (jagged | still)
 
 
 def _pairs(

@@ -32,7 +32,9 @@ class DriftVerifier:
         if holds and several and differs:
             return Verdict("laws", f"{holds}, and its value differs between trajectories.")
         quiet = evidence.within_noise and evidence.bound <= RELATION_BOUND
-        scattered = evidence.jitters and not evidence.noise_removed and evidence.drift < APPROXIMATE
+        scattered = (
+            evidence.jitters and not evidence.noise_removed and evidence.drift < _limit(evidence)
+        )
         if not several and (holds or quiet or scattered):
             return Verdict(
                 "relations",
@@ -58,9 +60,13 @@ def _holds(evidence: Evidence, tolerance: float) -> str | None:
     return "Its drift cannot be told from the noise" if evidence.within_noise else None
 
 
-def _approximate(evidence: Evidence, differs: bool) -> Verdict:
+def _limit(evidence: Evidence) -> float:
     scarce = evidence.rows < SCARCE_ROWS and not evidence.noise_removed
-    limit = SCARCE_APPROXIMATE if scarce else APPROXIMATE
+    return SCARCE_APPROXIMATE if scarce else APPROXIMATE
+
+
+def _approximate(evidence: Evidence, differs: bool) -> Verdict:
+    limit = _limit(evidence)
     if evidence.drift > limit and not evidence.within_noise:
         return Verdict("rejected", f"It drifts too much: {evidence.drift:.2g} is above {limit:g}.")
     if evidence.bound > LOOSE_BOUND:

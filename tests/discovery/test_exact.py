@@ -178,3 +178,11 @@ def test_the_pareto_front_falls_to_the_law():
     sizes, drifts = ([point[key] for point in result.pareto] for key in ("complexity", "drift"))
     assert len(sizes) > 2 and sizes == sorted(set(sizes)) and drifts == sorted(drifts, reverse=True)
     assert result.pareto[-1]["expression"] == result.laws[0].expression
+
+
+def test_round_off_is_no_law_and_a_coarsely_sampled_small_column_is_no_round_off():
+    data = sample("pendulum").take(range(30), 25)
+    zero = np.random.default_rng(0).normal(0, 1e-17, 30)[data.owner]
+    result = find(with_states(data, np.column_stack([data.states * [1, 1e-20], zero]), "awo"))
+    assert texts(result.relations) == ["o"]
+    assert [law.tree.symbols for law in result.laws] == [{"a", "w"}]

@@ -16,7 +16,7 @@ from ngcg.settings import PRESETS, Settings
 Monitor = Callable[..., None]  # (label, done=0, total=None)
 
 
-class Session:
+class Runner:
     def __init__(self, settings: Settings, monitor: Monitor | None = None) -> None:
         self.settings, self.preset = settings, PRESETS[settings.preset]
         self.monitor: Monitor = monitor or (lambda *_: None)
