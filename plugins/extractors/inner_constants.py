@@ -18,6 +18,7 @@ ROWS, POINTS = 600, 80
 MOST_BASE = 90
 ENOUGH = 12  # trajectories
 SCENT = 1e-3  # in drift: a glance that gets this close is followed by a search
+WIDE = 8  # columns: beyond this the shapes are too many to screen in a minute
 NOISY_RIVALS = 3
 WORTH_OFFERING = 0.03  # in drift
 SURE_HINT, NOISY_HINT = 2e-3, 0.02  # the learner's drift on a true invariant
@@ -30,6 +31,9 @@ class InnerConstants:
         roles, design = Roles(context), small_design(context)
         learned, limit = _learned_drift(context), design.exact_limit(context.tolerance)
         plan = GLANCE
+        if len(roles.moving) > WIDE and context.effort != "thorough":
+            context.skip(f"terms with fitted constants: over {WIDE} columns need --effort thorough")
+            return
         for index, terms in enumerate((base_terms(roles), _richer_terms(roles))):
             if len(terms) > min(MOST_BASE, design.freedom / 5):
                 if not index:

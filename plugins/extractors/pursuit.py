@@ -35,7 +35,7 @@ class Plan:
     scent: float
 
 
-GLANCE = Plan(columns=1500, refined=2, parents=1, depth=3, templates=3, scent=4)
+GLANCE = Plan(columns=2400, refined=2, parents=1, depth=3, templates=3, scent=4)
 SEARCH = Plan(columns=5000, refined=6, parents=2, depth=4, templates=14, scent=1.2)
 THOROUGH = Plan(columns=20000, refined=16, parents=4, depth=5, templates=30, scent=1)
 

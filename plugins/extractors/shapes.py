@@ -59,7 +59,7 @@ def shapes(roles: Roles, columns: Columns) -> Iterator[Shape]:
     factors = roles.factors[min(1, len(roles.factors) - 1)][1]
     for terms, grid in plain:
         yield Shape("plain", _models(products(terms, factors), grid))
-    angles = roles.angles(places)
+    angles = roles.angles(moving if len(moving) <= 4 else places)  # a pairing can be backwards
     for angle in (*angles, *differences(angles)):
         for terms, grid in _of_angle(angle):
             yield Shape("plain", _models(products(terms, factors), grid))

@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 from flows import find, flow, noisy, nothing_claimed, same, sample, simulate, texts
 
+from ngcg.roles import SearchContext
+from ngcg.stats import survey_of
+from ngcg_plugins.extractors.shapes import shapes
+from ngcg_plugins.extractors.terms import Roles
+
 NO_NETWORK = ("variance",)
 
 
@@ -104,3 +109,10 @@ def test_a_family_returns_each_trajectory_s_coefficient(level):
 )
 def test_no_family_where_terms_only_trace_orbits(data):
     assert not find(data(), "standard", (*NO_NETWORK, "inner_constants", "ratios")).families
+
+
+def test_angles_are_sought_among_all_of_a_few_columns_even_if_the_pairing_is_backwards():
+    data = replace(sample("cubic"), canonical=(("u", "x"), ("v", "y")))
+    context = SearchContext(train=data, validation=data, survey=survey_of(data))
+    offered = {str(shape.starts[0].terms[0]) for shape in shapes(Roles(context), data.columns())}
+    assert "1/(#0 + sin(x - y)**2)" in offered
