@@ -18,13 +18,17 @@ FORMULA = re.compile(r"^  (?![ ]|Each:)(.+)$", re.M)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path):
     text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", text)):
+    for target in re.findall(
+        r"\]\((?!https?:|#)([^)#]+)", re.sub(r"`[^`]*`", "", BLOCK.sub("", text))
+    ):
         assert (page.parent / target).exists(), target
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "COLUMNS": "80", "MPLBACKEND": "agg"}
     printed = None
-    for language, code in BLOCK.findall(text):
-        if language == "text" and printed is not None:
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        is_output = language == "text" and text[: block.start()].endswith("```\n")
+        if is_output and printed is not None:
             assert all(formula in printed for formula in FORMULA.findall(code)), printed
         printed = None
         if language in ("sh", "python"):
