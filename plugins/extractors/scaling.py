@@ -26,11 +26,11 @@ class Scaling:
             name for name, values in context.train.params.items() if values.all() and np.ptp(values)
         ]
         designs = single_designs(context, 2 * len(names) + 4) if names else []
-        logs = np.log([[abs(d.data.params[name][0]) for name in names] + [np.e] for d in designs])
+        logs = np.array([[1, *(np.log(abs(d.data.params[n][0])) for n in names)] for d in designs])
         for terms in form_libraries(Roles(context)) if designs else ():
             for form, voters in exact_forms(terms, designs, context).items():
                 sizes = np.log(np.abs(list(voters.values())))
-                fitted = np.linalg.lstsq(logs[list(voters)], sizes - sizes[:, :1])[0][:-1].T
+                fitted = np.linalg.lstsq(logs[list(voters)], sizes - sizes[:, :1])[0][1:].T
                 exponents = np.round(2 * fitted) / 2
                 if np.abs(fitted - exponents).max() < MISS:
                     factors = [
