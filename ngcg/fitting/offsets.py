@@ -55,7 +55,7 @@ def recentred(fit: Fit, design: Design, known: Sequence[Expr], limit: float) -> 
 def _shifted(term: Expr, centres: dict[str, float]) -> Expr:
     if term.op == "symbol":
         return term
-    factors = [split_power(factor) for factor in (term.args if term.op == "multiply" else (term,))]
+    factors = [split_power(factor) for factor in term.factors()]
     return multiply(
         *(
             (base - centres[base.value] if base.value in centres and exponent > 0 else base)

@@ -150,12 +150,12 @@ def _unwrapped(term: Expr) -> Expr:
 
 
 def _is_monomial(term: Expr) -> bool:
-    factors = term.args if term.op == "multiply" else (term,)
+    factors = term.factors()
     return all(split_power(factor)[0].op == "symbol" for factor in factors)
 
 
 def _is_square(term: Expr) -> bool:
-    factors = term.args if term.op == "multiply" else (term,)
+    factors = term.factors()
     return any(factor.op == "power" and factor.args[1].value == 2 for factor in factors)
 
 

@@ -85,7 +85,7 @@ class _Text:
         top, bottom = as_fraction(coefficient) or (coefficient, 1)
         above = [self.number(top)] if top != 1 else []
         below = [str(bottom)] if bottom != 1 else []
-        for factor in term.args if term.op == "multiply" else [] if term == ONE else [term]:
+        for factor in term.factors() if term != ONE else ():
             base, exponent = split_power(factor)
             (above if exponent > 0 else below).append(self.factor(power(base, abs(exponent))))
         numerator = self.times.join(above) or "1"

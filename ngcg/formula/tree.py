@@ -88,6 +88,10 @@ class Expr:
         """The formula as a sum of coefficient × term."""
         return [_coefficient(part) for part in (self.args if self.op == "add" else (self,))]
 
+    def factors(self) -> tuple[Expr, ...]:
+        """The formula as a product."""
+        return self.args if self.op == "multiply" else (self,)
+
     def rebuilt(self, change: Callable[[Expr], Expr]) -> Expr:
         """This node with `change` applied to each of its arguments."""
         if not self.args:
@@ -144,7 +148,7 @@ def multiply(*parts: Expr | float) -> Expr:
     """A flat product in the order given, its number first, with like bases collected."""
     scale, exponents = 1.0, dict[Expr, float]()
     for part in map(_expr, parts):
-        for factor in part.args if part.op == "multiply" else (part,):
+        for factor in part.factors():
             if factor.op == "number":
                 scale *= factor.value
             else:

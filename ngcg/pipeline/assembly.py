@@ -129,7 +129,7 @@ def _collected(expr: Expr, params: Collection[str]) -> Expr:
     """k1*q**2 + k2*q**2 as (k1 + k2)*q**2."""
     groups: dict[Expr, list[Expr]] = {}
     for weight, term in expr.terms():
-        factors = term.args if term.op == "multiply" else (term,)
+        factors = term.factors()
         moving = multiply(*(factor for factor in factors if not factor.symbols <= set(params)))
         groups.setdefault(moving, []).append(weight * term / moving)
     if all(len(group) == 1 for group in groups.values()):

@@ -144,7 +144,7 @@ def _spare_factor(expr: Expr, constants: Sequence[str]) -> Expr:
 
 def simplicity(term: Expr) -> float:
     """Complexity, but with a power as heavy as the product that it stands for."""
-    factors = term.args if term.op == "multiply" else (term,)
+    factors = term.factors()
     exponents = [f.args[1].value for f in factors if f.op == "power" and f.args[1].op == "number"]
     return term.complexity + sum(
         2 * max(abs(e) - 2, 0) - 0.1 * (e == 2) + 0.3 * (e < 0) for e in exponents
