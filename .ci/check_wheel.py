@@ -16,7 +16,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-PACKAGES = {"ngcg": "ngcg", "plugins": "ngcg_plugins"}
+PACKAGES = {"ngcg": "ngcg", "bench": "ngcg_bench", "plugins": "ngcg_plugins"}
 
 
 def run(*command: str | Path, cwd: Path) -> str:

@@ -22,11 +22,12 @@ from scipy.integrate import cumulative_simpson
 from threadpoolctl import threadpool_limits
 
 from ngcg import Formula, Result
-from ngcg.bench.scores import CLEAN_DRIFT, NOISY_APART, NOISY_DRIFT, probe, rank
 from ngcg.data import Array, Dataset, Trajectories
-from ngcg.formula import evaluate, gradient, parse
+from ngcg.formula import Expr, evaluate, gradient, parse
 from ngcg.pipeline import discover
 from ngcg.settings import Settings
+from ngcg.systems.probes import CLEAN_DRIFT, probe, rank
+from ngcg_bench.scores import NOISY_APART, NOISY_DRIFT
 
 FRESH = 100  # trajectories
 NO_LAW = 0.1  # in drift: where formulas that are no law begin
@@ -64,19 +65,61 @@ COLUMNS = (
 )  # fmt: skip
 
 
+@dataclass(frozen=True)
+class Draw:
+    """One data set, `seen`, and noise-free runs on which to judge what is found in it.
+
+    clean: `seen` before its noise. longer: its runs, followed for twice as long.
+    """
+
+    label: str
+    system: systems.RandomSystem
+    noisy: bool
+    seen: Trajectories
+    clean: Trajectories
+    longer: Trajectories
+    fresh: Trajectories
+    wide: Trajectories
+
+    def tests(self, verdict: str) -> tuple[Trajectories, Trajectories]:
+        """Near and far. A single run's formulas claim only that run."""
+        is_own = self.seen.count == 1 and verdict != "balance_laws"
+        return (self.clean, self.longer) if is_own else (self.fresh, self.wide)
+
+
+def drawn(name: str, seed: int) -> Draw:
+    group, rng = GROUPS[name], np.random.default_rng([zlib.crc32(name.encode()), seed])
+    system, count = group.maker(rng), int(rng.choice(group.counts))
+    level, kind = rng.choice(group.levels), rng.choice(systems.NOISE_KINDS)
+    starts = system.starts(count, rng)
+    clean = system.run(starts, group.steps, rng).take(range(count), group.rows)
+    seen = systems.spoiled(clean, kind, level, rng)
+    fresh, wide = (system.run(system.starts(FRESH, rng, w), group.steps, rng) for w in (0, 1))
+    longer = system.run(starts, 2 * group.steps, rng) if count == 1 else clean
+    label = f"{name} {seed}: {count} trajectories, {kind} noise {level}"
+    return Draw(label, system, bool(level), seen, clean, longer, fresh, wide)
+
+
 def drifts(formula: Formula, data: Trajectories) -> Array:
+    rate = getattr(formula, "rate", None)
+    return drifts_of(formula.tree, parse(rate, data.names) if rate else None, data)
+
+
+def drifts_of(expr: Expr, rate: Expr | None, data: Trajectories) -> Array:
     """(trajectory,): by the definition in docs/verdicts.md, less the integral of any rate."""
     columns, spread = data.columns(), data.states.std(0)
-    values = evaluate(formula.tree, columns).reshape(data.count, -1)
-    if rate := getattr(formula, "rate", None):
-        rates = evaluate(parse(rate, data.names), columns).reshape(values.shape)
+    values = evaluate(expr, columns).reshape(data.count, -1)
+    if rate is not None:
+        rates = evaluate(rate, columns).reshape(values.shape)
         values = values - cumulative_simpson(rates, x=data.times[: values.shape[1]], initial=0)
-    steepness = data.means(((gradient(formula.tree, columns, data.names) * spread) ** 2).sum(1))
+    gradient_squares = data.means(((gradient(expr, columns, data.names) * spread) ** 2).sum(1))
     travel = data.means((data.centred(data.states / spread) ** 2).mean(1))
-    return np.nan_to_num(values.std(1) / np.sqrt(steepness * travel), nan=np.inf, posinf=np.inf)
+    return np.nan_to_num(
+        values.std(1) / np.sqrt(gradient_squares * travel), nan=np.inf, posinf=np.inf
+    )
 
 
-def faults(verdict: str, formula: Formula, near: Array, far: Array, noisy: bool) -> list[str]:
+def faults(verdict: str, expr: Expr, near: Array, far: Array, noisy: bool) -> list[str]:
     """near, far: its drifts on fresh starts and on wider ones."""
     drift, beyond, found = np.quantile(near, 0.9, method="higher"), np.median(far), []
     limit = NOISY_DRIFT if noisy else CLEAN_BALANCE if verdict == "balance_laws" else CLEAN_DRIFT
@@ -84,7 +127,7 @@ def faults(verdict: str, formula: Formula, near: Array, far: Array, noisy: bool)
         drift > limit or beyond > min(WORSE * limit, NO_LAW)
     ):
         found.append("False laws" if verdict == "laws" else "False balance laws")
-    is_long = len(formula.tree.terms()) > SHORT
+    is_long = len(expr.terms()) > SHORT
     if beyond > NO_LAW or (is_long and beyond > WORSE * max(np.median(near), limit)):
         found.append("Curve fits")
     return found
@@ -112,32 +155,24 @@ def found_of(system: systems.RandomSystem, result: Result, fresh: Trajectories) 
 @np.errstate(all="ignore")
 def attempt(case: tuple[str, int], effort: str) -> tuple[Counter[str], list[str]]:
     """The counts under COLUMNS, and a line for each fault or miss."""
-    name, seed = case
-    group, rng = GROUPS[name], np.random.default_rng([zlib.crc32(name.encode()), seed])
-    system, count = group.maker(rng), int(rng.choice(group.counts))
-    level, kind = rng.choice(group.levels), rng.choice(systems.NOISE_KINDS)
-    starts = system.starts(count, rng)
-    clean = system.run(starts, group.steps, rng).take(range(count), group.rows)
     with threadpool_limits(1):
-        result = discover(
-            Dataset(systems.spoiled(clean, kind, level, rng)), Settings(effort=effort)
-        )
-        fresh, wide = (system.run(system.starts(FRESH, rng, w), group.steps, rng) for w in (0, 1))
-    label = f"{name} {seed}: {count} trajectories, {kind} noise {level}"
-    counts, lines = Counter({"Sets": 1, **found_of(system, result, fresh)}), []
+        draw = drawn(*case)
+        result = discover(Dataset(draw.seen), Settings(effort=effort))
+    label = draw.label
+    counts, lines = Counter({"Sets": 1, **found_of(draw.system, result, draw.fresh)}), []
     for verdict in ("laws", "approximate", "relations", "balance_laws"):
-        # A single run's formulas claim only that run, so it is followed for twice as long.
-        own = count == 1 and verdict != "balance_laws"
-        tests = (clean, system.run(starts, 2 * group.steps, rng)) if own else (fresh, wide)
         for formula in getattr(result, verdict):
-            near, far = (drifts(formula, data) for data in tests)
+            near, far = (drifts(formula, data) for data in draw.tests(verdict))
             drift, bound = np.quantile(near, 0.9, method="higher"), formula.drift_bound or 0
-            wrong = faults(verdict, formula, near, far, bool(level))
+            wrong = faults(verdict, formula.tree, near, far, draw.noisy)
             covers = bool(drift <= bound + SOLVER_ERROR)
             counts.update([verdict.replace("_", " ").capitalize(), "Bounds", *wrong])
-            counts["Bounds that cover"] += covers
+            if covers:
+                counts["Bounds that cover"] += 1
             figures = f"drift {drift:.2g}, bound {bound:.2g}, wider {np.median(far):.2g}"
-            for fault in wrong or ["uncovered"] * (not covers):
+            if not (wrong or covers):
+                wrong = ["uncovered"]
+            for fault in wrong:
                 lines.append(f"{fault}: {label}: {verdict} {formula}: {figures}")
     if counts["Found as laws"] + counts["Found otherwise"] < counts["Known"]:
         lines.append(f"missed: {label}")
@@ -159,7 +194,8 @@ def main() -> None:
         for (name, _), (counts, lines) in zip(cases, outcomes, strict=True):
             totals[name].update(counts)
             totals["all"].update(counts)
-            print(*lines, sep="\n", end="\n" * bool(lines), flush=True)
+            for line in lines:
+                print(line, flush=True)
     print("\n| Data | " + " | ".join(COLUMNS) + " |\n|---" + "|--:" * len(COLUMNS) + "|")
     for name, counts in totals.items():
         print(f"| {name} | " + " | ".join(str(counts[column]) for column in COLUMNS) + " |")

@@ -11,12 +11,12 @@ import time
 import numpy as np
 import sympy
 
-from ngcg.bench.scores import score
 from ngcg.data import Dataset, Trajectories
 from ngcg.formula import from_sympy, parse, to_sympy
 from ngcg.pipeline import discover
 from ngcg.settings import Settings
 from ngcg.systems import Flow, SimulateContext
+from ngcg_bench.scores import score
 
 TRUE_FORM = 1e-9  # in drift
 

@@ -21,11 +21,11 @@ def main() -> None:
     for (above, below), (title, damping, weight) in zip(axes.T, CASES, strict=True):
         q, p = np.exp(-damping * TIMES) * np.array([np.cos(TIMES), -np.sin(TIMES)])
         values = q**2 + weight * p**2
-        steepness = np.sqrt(np.mean((2 * q * q.std()) ** 2 + (2 * weight * p * p.std()) ** 2))
+        gradient_norm = np.sqrt(np.mean((2 * q * q.std()) ** 2 + (2 * weight * p * p.std()) ** 2))
         levels = np.linspace(0.4, 1.6, 5) * values.mean()
         above.contour(grid, grid, grid**2 + weight * grid[:, None] ** 2, levels, colors="0.75")
         above.plot(q, p)
-        above.set(title=f"{title}\ndrift {values.std() / steepness:.2f}", xlabel="q", aspect=1)
+        above.set(title=f"{title}\ndrift {values.std() / gradient_norm:.2f}", xlabel="q", aspect=1)
         below.plot(TIMES, values / values.mean())
         below.set(xlabel="time", ylim=(0.4, 1.6))
     axes[0, 0].set_ylabel("p")

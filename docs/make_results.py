@@ -23,13 +23,14 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ngcg.bench.cells import PIPELINE, Cell, methods
-from ngcg.bench.experiments import EXPERIMENTS, pareto_table
-from ngcg.bench.scores import CLEAN_DRIFT, NOISY_DRIFT
-from ngcg.bench.summary import Row, figures_of, rows_of
-from ngcg.bench.tables import ScoreTable, Value, score_table, to_markdown
 from ngcg.files import write_text
+from ngcg.systems.probes import CLEAN_DRIFT
 from ngcg.tables.opening import opened
+from ngcg_bench.cells import PIPELINE, Cell, methods
+from ngcg_bench.experiments import EXPERIMENTS, pareto_table
+from ngcg_bench.scores import NOISY_DRIFT
+from ngcg_bench.summary import Row, figures_of, rows_of
+from ngcg_bench.tables import ScoreTable, Value, score_table, to_markdown
 from ngcg_plugins.readers.dataset import dataset_names, read_dataset
 
 Record = dict[str, Any]  # an item of "cells" in a sweep's JSON

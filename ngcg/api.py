@@ -9,18 +9,14 @@ from typing import Any, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from ngcg import pipeline, studies
-from ngcg.errors import InputError, unknown
-from ngcg.models.sources import model_in
+from ngcg.errors import unknown
 from ngcg.result import Result
 from ngcg.settings import Settings
-from ngcg.studies import Study
-from ngcg.tables.loading import read_array
-from ngcg.tables.memory import from_memory
-from ngcg.tables.options import ReadOptions
+from ngcg.studies import Request, study_of
+from ngcg.tables import ReadOptions
 
 Names = str | Sequence[str]
-Source = str | os.PathLike[str] | Mapping[Any, Any]
+Model = str | os.PathLike[str] | Mapping[Any, Any]
 
 
 class Options(TypedDict, total=False):
@@ -59,7 +55,7 @@ def discover(
     names: Sequence[str] | None = None,
     params: Names | Mapping[str, ArrayLike] | None = None,
     times: Any = None,
-    model: Source | None = None,
+    model: Model | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     field: bool = False,
     dx: float | None = None,
@@ -80,22 +76,12 @@ def discover(
     progress: called with a label, and the steps done and in all where they are known.
     Raises `ngcg.InputError` for bad input.
     """
-    reading, settings = separated(options)
-    if dx is not None and not field:
-        raise InputError("--dx is the grid spacing of a field. Add --field, or leave it out.")
-    if not field:
-        study = study_of(data, reading, settings, params, model, ranges, names, times)
-        return study.run_baseline(baseline, progress) if baseline else study.discover(progress)
-    if baseline or params:
-        raise InputError("--baseline and --params work on tables. Leave them out with --field.")
-    if model is not None:
-        raise InputError("--model works on tables. Leave it out with --field.")
-    if settings.inputs:
-        raise InputError("--inputs names columns of a table. Leave it out with --field.")
-    if dx is None:
-        raise InputError("A field needs its grid spacing. Give it with --dx.")
-    array = read_array(data, reading.array) if isinstance(data, str | os.PathLike) else data
-    return pipeline.discover_field(array, dx, settings, progress, names or reading.columns or None)
+    request = request_of(
+        data, options, names=names, params=params, times=times, model=model, ranges=ranges,
+        field=field, dx=dx, baselines=(baseline,) if baseline else (),
+    )  # fmt: skip
+    study = study_of(request)
+    return study.run_baseline(baseline, progress) if baseline else study.discover(progress)
 
 
 def verify(
@@ -106,7 +92,7 @@ def verify(
     names: Sequence[str] | None = None,
     params: Names | Mapping[str, ArrayLike] | None = None,
     times: Any = None,
-    model: Source | None = None,
+    model: Model | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     progress: Callable[..., None] | None = None,
     **options: Unpack[Options],
@@ -115,11 +101,18 @@ def verify(
 
     rate: for each formula, its rate of change. It is then judged as a balance law.
     """
-    reading, settings = separated(options)
+    request = request_of(
+        data, options, names=names, params=params, times=times, model=model, ranges=ranges
+    )
     laws = [law] if isinstance(law, str) else list(law)
     rates = [rate] if isinstance(rate, str) else list(rate or ())
-    study = study_of(data, reading, settings, params, model, ranges, names, times)
-    return study.verify(laws, rates, progress)
+    return study_of(request).verify(laws, rates, progress)
+
+
+def request_of(data: Any, options: Mapping[str, Any], params: Any = None, **given: Any) -> Request:
+    """`options` are those of `Options`, and `given` the other fields of a Request."""
+    params = params if params is None or isinstance(params, Mapping) else _names(params)
+    return Request(data, *separated(options), params=params, **given)
 
 
 def separated(options: Mapping[str, Any]) -> tuple[ReadOptions, Settings]:
@@ -138,30 +131,6 @@ def separated(options: Mapping[str, Any]) -> tuple[ReadOptions, Settings]:
     searching = {f.name: given.pop(f.name) for f in fields(Settings) if f.name in given}
     settings = Settings(**searching)
     return ReadOptions(**given, inputs=settings.inputs, plugin_options=settings.options), settings
-
-
-def study_of(
-    data: Any,
-    reading: ReadOptions,
-    settings: Settings,
-    params: Any = None,
-    model: Any = None,
-    ranges: Any = None,
-    names: Sequence[str] | None = None,
-    times: Any = None,
-) -> Study:
-    params = params if params is None or isinstance(params, Mapping) else _names(params)
-    source = None if reading.reader else model_in(data)
-    if ranges and not isinstance(model if source is None else source, Mapping):
-        raise InputError("ranges= goes with equations given as a mapping. Leave it out.")
-    if source is not None:
-        if model is not None or names is not None or times is not None:
-            raise InputError("--model, names= and times= go with data, and this is a model itself.")
-        return studies.of_model(source, settings, reading, params, ranges)
-    dataset = from_memory(data, reading, names=names, params=params, times=times)
-    if model is None:
-        return Study(settings, dataset)
-    return studies.of_both(dataset, model, settings, reading, ranges)
 
 
 def _names(value: str | Iterable[str]) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ngcg.errors import InputError
-from ngcg.findings import VERDICTS, Findings, Formula
+from ngcg.findings import Findings, Formula
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,7 @@ class DriftLimit:
 
     def failures(self, result: Findings) -> list[str]:
         """A sentence for each formula that drifts more, or whose drift cannot be measured."""
-        formulas = [one for key in (*VERDICTS, "balance_laws") for one in getattr(result, key)]
-        return [failure for one in formulas if (failure := self._failure(one))]
+        return [failure for _, one in result.entries() if (failure := self._failure(one))]
 
     def _failure(self, formula: Formula) -> str | None:
         if formula.drift is None:

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy
 
-from ngcg.exact.calculus import partial
-from ngcg.exact.parsing import parse
-from ngcg.exact.tree import Node, Undefined
 from ngcg.findings import Findings
-from ngcg.tables.symbols import fresh
+from ngcg.formula import Constructors, read
+from ngcg.tables import fresh
 
-TOTAL = "total"
+TOTAL_STEM = "total"
 CANCELLED = 1e-9  # a pivot that is this share of its law's largest coefficient is round-off
 
 Row = dict[sympy.Symbol, Any]  # Σ coefficient × symbol = 0, where 1 stands for itself
-_UNIT = sympy.Integer(1)
+_CONSTANT_TERM = sympy.Integer(1)
+_RATIONALS = Constructors(
+    lambda digits: sympy.Rational(*Fraction(digits).as_integer_ratio()),
+    sympy.Add,
+    sympy.Mul,
+    sympy.Pow,
+    lambda name, *args: getattr(sympy, name)(*args),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,11 +73,10 @@ def eliminated(result: Findings) -> Elimination:
     totals: dict[str, str] = {}
     rows = []
     for law in result.laws:
-        node = parse(law.expression, law.tree.symbols)
-        if row := _linear(node, result.variables):
-            name = fresh(f"{TOTAL}_{len(totals) + 1}", set(result.symbols))
+        if row := _linear(_exact(law.expression, law.tree.symbols), result.variables):
+            name = fresh(f"{TOTAL_STEM}_{len(totals) + 1}", set(result.symbols))
             totals[name] = law.expression
-            rows.append(row | {sympy.Symbol(name): -_UNIT})
+            rows.append(row | {sympy.Symbol(name): -_CONSTANT_TERM})
     rng = np.random.default_rng(0)
     values = {name: rng.uniform(1, 2) for name in result.parameters} | dict(result.constants)
     point = {sympy.Symbol(name): sympy.Float(value) for name, value in values.items()}
@@ -93,16 +98,21 @@ def eliminated(result: Findings) -> Elimination:
     return Elimination(substitutions, totals, kept)
 
 
-def _linear(law: Node, variables: Sequence[str]) -> Row:
+def _exact(text: str, names: Collection[str]) -> Any:
+    """From the text, since a law's tree of floats has lost fractions such as 1/97."""
+    return read(text, _RATIONALS, lambda name: sympy.Symbol(name) if name in names else sympy.pi)
+
+
+def _linear(law: Any, variables: Sequence[str]) -> Row:
     """Empty unless the law is linear in the variables."""
-    try:
-        slopes = {name: partial(law, name) for name in variables if name in law.symbols}
-    except Undefined:
-        return {}
-    if not all(slope.symbols.isdisjoint(variables) for slope in slopes.values()):
-        return {}
-    row = {sympy.Symbol(name): _to_sympy(slope) for name, slope in slopes.items()}
-    return row | {_UNIT: _to_sympy(law).xreplace(dict.fromkeys(row, sympy.Integer(0)))}
+    moving = set(map(sympy.Symbol, variables))
+    row: Row = {}
+    for term in sympy.Add.make_args(law):
+        for name in term.free_symbols & moving:
+            if (coefficient := term.diff(name)).free_symbols & moving:
+                return {}
+            row[name] = row.get(name, 0) + coefficient
+    return row | {_CONSTANT_TERM: law.xreplace(dict.fromkeys(row, sympy.Integer(0)))}
 
 
 def _pivot(
@@ -131,12 +141,3 @@ def _plain(weight: Any) -> Any:
     """A fitted coefficient reads better as the decimal that it was."""
     is_long = weight.is_Rational and weight.q > 10**4
     return sympy.Float(weight, 15) if is_long else sympy.factor(weight)
-
-
-def _to_sympy(node: Node) -> Any:
-    if node.op == "number":
-        return sympy.Rational(node.value.numerator, node.value.denominator)
-    if not node.args:
-        return sympy.Symbol(node.value) if node.value else sympy.pi
-    names = {"add": "Add", "multiply": "Mul", "power": "Pow"}
-    return getattr(sympy, names.get(node.op, node.op))(*map(_to_sympy, node.args))

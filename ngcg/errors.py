@@ -47,6 +47,11 @@ def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed}.")
 
 
+def described(error: BaseException) -> str:
+    """An exception's type and message, for a sentence that names who raised it."""
+    return ": ".join(filter(None, [type(error).__name__, str(error)]))
+
+
 def shown(text: str) -> str:
     """The user's text, quoted, short and with no control characters."""
     return repr(text if len(text) <= _CHARACTERS_SHOWN else text[: _CHARACTERS_SHOWN - 3] + "...")

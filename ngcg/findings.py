@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,14 +15,16 @@ from numpy.typing import ArrayLike
 from ngcg.data import Array, Trajectories
 from ngcg.errors import InputError
 from ngcg.files import write_text
-from ngcg.formula import Expr, evaluate, parse, to_latex, to_sympy
+from ngcg.formula import Expr, evaluate, number, parse, to_latex, to_sympy
+from ngcg.sections import APPROXIMATE, LAWS, RELATIONS, STANDING, VERDICTS, Section, qualified
 from ngcg.stats.quantities import Quantity, values_of
 
 SCHEMA = 1
-VERDICTS = ("laws", "approximate", "relations", "families", "rejected")
 LONGEST_STORED = 10**7  # characters: the energy of 150 atoms in a periodic box, pair by pair
 
 _UNSTORED = {"stored": False}
+_IF_SET = {"optional": True}  # the JSON has no key for it while it is None
+_FIELDS = (*VERDICTS, *(section.key for section in STANDING))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,11 @@ class Formula:
     values, one for each trajectory of the data.
     proof: "proved", "disproved" or "undecided" in a model; None without one. assumptions: what the
     proof needs. follows_from: in a reaction network, "stoichiometry" or "kinetics".
+    rate, rate_display, rate_uncertainties: d(expression)/dt, if that is not claimed to be 0. The
+    figures are then those of the series that its kind of law makes of the two.
+    restates: the expressions under `approximate` that are the same quantity, and that people are
+    not shown again. verdict: in a list that is named for a kind of law, how strong the claim is.
+    value: a relation's, if it has one on all trajectories, to the digits that its scatter leaves.
     """
 
     expression: str
@@ -56,6 +63,13 @@ class Formula:
     proof: str | None = None
     assumptions: tuple[str, ...] = ()
     follows_from: str | None = None
+    rate: str | None = field(default=None, metadata=_IF_SET)
+    rate_display: str | None = field(default=None, metadata=_IF_SET)
+    rate_uncertainties: Mapping[str, float] | None = field(default=None, metadata=_IF_SET)
+    restates: tuple[str, ...] = ()
+    verdict: str | None = field(default=None, metadata=_IF_SET)
+    value: float | None = field(default=None, metadata=_IF_SET)
+    rate_tree: Expr | None = field(default=None, repr=False, compare=False, metadata=_UNSTORED)
     constants: Mapping[str, float] = field(default_factory=dict, repr=False, metadata=_UNSTORED)
     tree: Expr = field(repr=False, compare=False, metadata=_UNSTORED)
     variables: tuple[str, ...] = field(repr=False, metadata=_UNSTORED)
@@ -78,49 +92,42 @@ class Formula:
             raise InputError(f"The formula needs {', '.join(missing)}. Pass {missing[0]}=...")
         return evaluate(self.tree, columns)
 
+    def rate_formula(self) -> Formula:
+        """The rate, to call or export as any formula. It has no figures of its own."""
+        tree = self.rate_tree or number(0)
+        return Formula(
+            expression=self.rate or "0", display=self.rate_display or "0", drift=None,
+            drift_bound=None, constancy=None, diversity=None, complexity=tree.complexity,
+            found_by=self.found_by, uncertainties=self.rate_uncertainties or {}, tree=tree,
+            variables=self.variables, constants=self.constants,
+        )  # fmt: skip
+
     def __str__(self) -> str:
-        return self.display
+        return f"d/dt ({self.display}) = {self.rate_display}" if self.rate else self.display
 
     def _repr_latex_(self) -> str:
+        if not self.rate:
+            return f"${self._displayed_latex()}$"
+        left, right = self._displayed_latex(), self.rate_formula()._displayed_latex()
+        return rf"$\frac{{d}}{{dt}}\left({left}\right) = {right}$"
+
+    def _displayed_latex(self) -> str:
         try:
-            return f"${to_latex(parse(self.display, self.tree.symbols))}$"
+            return to_latex(parse(self.display, self.tree.symbols))
         except InputError:  # it is written with sums over particles
-            return rf"$\text{{{self.display}}}$"
+            return rf"\text{{{self.display}}}"
 
     def to_json(self) -> dict[str, Any]:
         latex = self.stored_latex or self.latex()
         return {"expression": self.expression, "latex": latex, **_stored(self)}
 
 
-@dataclass(frozen=True, kw_only=True)
-class BalanceLaw(Formula):
-    """d(expression)/dt = rate. The figures are those of the expression less the rate's integral.
+Entry = tuple[str, Formula]  # the key of a list, and a formula in it
 
-    rate_display, rate_uncertainties: as for the expression. restates: the expressions under
-    `approximate` that are the same quantity, and that people are not shown again.
-    """
 
-    rate: str
-    rate_display: str
-    rate_uncertainties: Mapping[str, float] = field(default_factory=dict)
-    restates: tuple[str, ...] = ()
-    rate_tree: Expr = field(repr=False, compare=False, metadata=_UNSTORED)
-
-    def rate_formula(self) -> Formula:
-        """The rate, to call or export as any formula. It has no figures of its own."""
-        return Formula(
-            expression=self.rate, display=self.rate_display, drift=None, drift_bound=None,
-            constancy=None, diversity=None, complexity=self.rate_tree.complexity,
-            found_by=self.found_by, uncertainties=self.rate_uncertainties, tree=self.rate_tree,
-            variables=self.variables, constants=self.constants,
-        )  # fmt: skip
-
-    def __str__(self) -> str:
-        return f"d/dt ({self.display}) = {self.rate_display}"
-
-    def _repr_latex_(self) -> str:
-        left, right = super()._repr_latex_()[1:-1], self.rate_formula()._repr_latex_()[1:-1]
-        return rf"$\frac{{d}}{{dt}}\left({left}\right) = {right}$"
+def series_name(expr: Expr, rate: Expr | None) -> str:
+    """The input of `Findings.held_out` that holds a formula's series. No column has this name."""
+    return f"series of {expr} at the rate {rate}"
 
 
 @dataclass(frozen=True)
@@ -150,6 +157,9 @@ class Findings:
     reading: how the data was read, a sentence each. notation: what the symbols of sums stand for.
     noise: variable -> {"noise", "rounding"}, in its own units. pareto: the candidates that no
     simpler one beats, as {"expression", "complexity", "drift", "constancy"}.
+    sections: the lists that kinds of law bring. other_lists: those that have no field here, by key.
+    incomplete: why the result is `partial`. failed_plugins: those that broke.
+    extras: what else is stored beside the findings, such as an "elimination".
     `learned` (one for each of `unexplained`) and `held_out` (a few trajectories, for plots) are
     not stored.
     """
@@ -160,7 +170,7 @@ class Findings:
     inputs: tuple[str, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
     laws: tuple[Formula, ...] = ()
-    balance_laws: tuple[BalanceLaw, ...] = ()
+    balance_laws: tuple[Formula, ...] = ()
     approximate: tuple[Formula, ...] = ()
     relations: tuple[Formula, ...] = ()
     families: tuple[Formula, ...] = ()
@@ -168,6 +178,8 @@ class Findings:
     unexplained: int = 0
     method: str = "ngcg"
     partial: bool = False
+    incomplete: tuple[str, ...] = ()
+    failed_plugins: tuple[str, ...] = ()
     is_field: bool = False
     reading: tuple[str, ...] = ()
     notation: tuple[str, ...] = ()
@@ -182,41 +194,90 @@ class Findings:
     settings: Mapping[str, Any] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=dict)
     timings: Mapping[str, float] = field(default_factory=dict)
+    sections: tuple[Section, ...] = ()
+    other_lists: Mapping[str, tuple[Formula, ...]] = field(default_factory=dict, metadata=_UNSTORED)
+    extras: Mapping[str, Any] = field(default_factory=dict, metadata=_UNSTORED)
     learned: tuple[LearnedQuantity, ...] = field(default=(), compare=False, metadata=_UNSTORED)
     held_out: Trajectories | None = field(default=None, compare=False, metadata=_UNSTORED)
 
+    def formulas(self, key: str) -> tuple[Formula, ...]:
+        """The list that the JSON has under `key`, whichever plugin made it."""
+        return getattr(self, key) if key in _FIELDS else self.other_lists.get(key, ())
+
+    def entries(self) -> list[Entry]:
+        """Every formula, with the key of its list. The strongest claims come first."""
+        keys = [*(section.key for section in _every_section(self)), "rejected"]
+        return [(key, formula) for key in keys for formula in self.formulas(key)]
+
+    def with_entries(self, entries: Iterable[Entry]) -> Self:
+        """With these formulas in place of its own."""
+        lists: dict[str, Any] = dict.fromkeys([*_FIELDS, *(one.key for one in self.sections)], ())
+        for key, formula in entries:
+            lists[key] += (formula,)
+        own = {key: lists.pop(key) for key in _FIELDS}
+        return replace(self, **own, other_lists=lists)
+
     def as_shown(self) -> Self:
-        """Without the approximate laws that a balance law restates, so that each is seen once."""
-        restated = {text for law in self.balance_laws for text in law.restates}
+        """Without the approximate laws that another formula restates, so that each is seen once."""
+        restated = {text for _, law in self.entries() for text in law.restates}
         kept = tuple(one for one in self.approximate if one.expression not in restated)
         return replace(self, approximate=kept)
 
     def to_json(self) -> dict[str, Any]:
         """Plain data that is strict JSON."""
-        return {"schema": SCHEMA, **_stored(self)}
+        return {"schema": SCHEMA, **_stored(self), **_plain({**self.other_lists, **self.extras})}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        variables = tuple(stored["variables"])
+        """It needs none of the plugins that made the result, and loses no key."""
 
         def formula(entry: Mapping[str, Any]) -> Formula:
             symbols = {*stored["symbols"], *entry["coefficients"]}
-            tree = parse(entry["expression"], symbols, LONGEST_STORED)
-            common = {"tree": tree, "variables": variables, "stored_latex": entry.get("latex", "")}
-            common["constants"] = stored.get("constants", {})
-            if "rate" not in entry:
-                return Formula(**_restored(Formula, entry), **common)
-            rate = parse(entry["rate"], stored["symbols"])
-            return BalanceLaw(**_restored(BalanceLaw, entry), **common, rate_tree=rate)
+            return Formula(
+                **_restored(Formula, entry),
+                tree=parse(entry["expression"], symbols, LONGEST_STORED),
+                rate_tree=parse(entry["rate"], symbols) if entry.get("rate") else None,
+                variables=tuple(stored["variables"]),
+                constants=stored.get("constants", {}),
+                stored_latex=entry.get("latex", ""),
+            )
 
-        lists: dict[str, Any] = {
-            verdict: tuple(map(formula, stored[verdict])) for verdict in VERDICTS
-        }
-        lists["balance_laws"] = tuple(map(formula, stored.get("balance_laws", ())))
-        return cls(**_restored(cls, stored) | lists)
+        sections = tuple(Section(**_restored(Section, one)) for one in stored.get("sections", ()))
+        keys = dict.fromkeys([*_FIELDS, *(section.key for section in sections)])
+        lists = {key: stored[key] if key in VERDICTS else stored.get(key, ()) for key in keys}
+        restored: dict[str, Any] = _restored(cls, stored) | {"sections": sections}
+        extras = {key: stored[key] for key in stored if key not in ("schema", *restored, *keys)}
+        entries = [(key, formula(entry)) for key in keys for entry in lists[key]]
+        return cls(**restored, extras=extras).with_entries(entries)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_text(path, json.dumps(self.to_json(), indent=1, allow_nan=False) + "\n")
+
+
+def headed(result: Findings) -> dict[Section, list[Formula]]:
+    """The accepted formulas under their headings, which say so where a claim is weaker."""
+    groups: dict[Section, list[Formula]] = {}
+    for section in _every_section(result):
+        for formula in result.formulas(section.key):
+            groups.setdefault(qualified(section, formula.verdict), []).append(formula)
+    return groups
+
+
+def has_found(result: Findings) -> bool:
+    """Whether it lists a formula that is more than a relation."""
+    return any(section != RELATIONS for section in headed(result))
+
+
+def _every_section(result: Findings) -> list[Section]:
+    kinds = {section.key: section for section in (*STANDING, *result.sections)}
+    return [LAWS, *kinds.values(), APPROXIMATE, RELATIONS]
+
+
+def check_section(section: Section) -> None:
+    """A kind's list may not take the key of anything else in a result."""
+    taken = {"schema", *(f.name for f in fields(Findings))} - {one.key for one in STANDING}
+    if section.key in taken or not section.key.isidentifier():
+        raise ValueError(f"{section.key!r} cannot be the key of its list")
 
 
 def _columns(
@@ -236,8 +297,9 @@ def _columns(
 
 
 def _stored(record: Any) -> dict[str, Any]:
-    kept = [f.name for f in fields(record) if f.metadata.get("stored", True)]
-    return {name: _plain(getattr(record, name)) for name in kept}
+    kept = [f for f in fields(record) if f.metadata.get("stored", True)]
+    values = [(f, getattr(record, f.name)) for f in kept]
+    return {f.name: _plain(v) for f, v in values if v is not None or "optional" not in f.metadata}
 
 
 def _restored(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -248,6 +310,8 @@ def _restored(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Formula):
         return value.to_json()
+    if isinstance(value, Section):
+        return asdict(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""The six hooks, and the light record that each of them registers."""
+"""The hooks, and the light record that each of them registers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import pluggy
 
 __all__ = ["Option", "Plugin", "hookimpl"]
 
-KINDS = ("system", "learner", "extractor", "verifier", "baseline", "reader")
+KINDS = (
+    "system", "learner", "extractor", "verifier", "baseline", "reader", "law", "source", "engine",
+)  # fmt: skip
 EFFORTS = ("quick", "standard", "thorough")
 
 hookimpl = pluggy.HookimplMarker("ngcg")
@@ -35,6 +37,7 @@ class Plugin:
     `effort` is the least effort at which the default pipeline runs a learner, extractor or
     verifier. With None it runs only in a preset or after `--set NAME.enabled=true`.
     `presets` names the presets that run it, each with the options that it has there.
+    `reads_models` marks a reader whose files hold equations in place of data.
     """
 
     name: str
@@ -43,6 +46,7 @@ class Plugin:
     options: Mapping[str, Option] = field(default_factory=dict)
     effort: str | None = "quick"
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    reads_models: bool = False
 
 
 @hookspec
@@ -78,4 +82,22 @@ def register_baselines() -> Iterable[Plugin]:
 @hookspec
 def register_readers() -> Iterable[Plugin]:
     """File formats: see `ngcg.tables.Reader`."""
+    return ()
+
+
+@hookspec
+def register_laws() -> Iterable[Plugin]:
+    """Kinds of law, each with its own search: see `ngcg.laws.LawKind`."""
+    return ()
+
+
+@hookspec
+def register_sources() -> Iterable[Plugin]:
+    """Ways from what the user gave to a study of it: see `ngcg.studies.Source`."""
+    return ()
+
+
+@hookspec
+def register_engines() -> Iterable[Plugin]:
+    """Symbolic regression: see `ngcg.roles.Engine`."""
     return ()

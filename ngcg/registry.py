@@ -13,12 +13,12 @@ from typing import Any
 import pluggy
 
 from ngcg import hooks
-from ngcg.errors import InputError, unknown
+from ngcg.errors import InputError, described, unknown
 from ngcg.hooks import EFFORTS, KINDS, Option, Plugin
 
 Options = Mapping[str, Any]  # keyed "plugin.option"
 
-_SWITCHED = ("learner", "extractor", "verifier")
+_SWITCHED = ("learner", "extractor", "verifier", "law")
 _ENABLED = Option(True, "Whether the pipeline runs it.")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -158,7 +158,7 @@ def installed() -> Registry:
         try:
             registry.register(point.load(), distribution)
         except (Exception, SystemExit) as error:
-            entry = Entry("broken", point.name, distribution, error=_described(error))
+            entry = Entry("broken", point.name, distribution, error=described(error))
             registry.entries.append(entry)
     return registry
 
@@ -167,7 +167,7 @@ def _import_failure(entry: Entry, module: str, error: Exception) -> InputError:
     absent = error.name if isinstance(error, ModuleNotFoundError) else None
     if not absent or "." in absent or absent == module.partition(".")[0]:
         return InputError(
-            f"The plugin {entry.name!r} cannot be imported: {_described(error)}. "
+            f"The plugin {entry.name!r} cannot be imported: {described(error)}. "
             f"Repair or uninstall {entry.distribution}."
         )
     remedy = (
@@ -176,10 +176,6 @@ def _import_failure(entry: Entry, module: str, error: Exception) -> InputError:
         else f"Install the dependencies of {entry.distribution}."
     )
     return MissingPackage(entry.name, f"needs {absent}, which is not installed. {remedy}")
-
-
-def _described(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
 
 
 def _checked(plugin: object) -> Plugin:

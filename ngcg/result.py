@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 from ngcg.errors import InputError
 from ngcg.files import write_text
-from ngcg.findings import SCHEMA, VERDICTS, BalanceLaw, Findings, Formula, LearnedQuantity
+from ngcg.findings import SCHEMA, Findings, Formula, LearnedQuantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ngcg.elimination import Elimination
 
-__all__ = ["VERDICTS", "BalanceLaw", "Formula", "LearnedQuantity", "Result", "load"]
+__all__ = ["Formula", "LearnedQuantity", "Result", "load"]
 
 
 class Result(Findings):

@@ -1,7 +1,8 @@
 """What learners, extractors, verifiers and baselines are given, and what they return.
 
 Each has one method, which takes one context. No context can hold a system's name, equations or
-known laws, and only a verifier's holds anything from the test trajectories.
+known laws. Only a verifier's holds test rows; `survey`, a few figures for each column, comes from
+all the rows.
 """
 
 from __future__ import annotations
@@ -11,8 +12,9 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Literal, Protocol
+from typing import ClassVar, Protocol
 
+from ngcg.candidate import Candidate, Verdict
 from ngcg.data import Array, Particles, Trajectories
 from ngcg.formula import Expr
 from ngcg.stats import Evidence, Survey
@@ -22,6 +24,7 @@ __all__ = [
     "Baseline",
     "Claims",
     "Context",
+    "Engine",
     "Extractor",
     "Family",
     "Invariant",
@@ -36,8 +39,6 @@ __all__ = [
     "Verifier",
     "VerifyContext",
 ]
-
-Kind = Literal["laws", "relations", "approximate", "rejected"]
 
 
 def _ignore(*_: object) -> None:
@@ -60,6 +61,7 @@ class Context:
     effort: str = "standard"
     device: str = "auto"
     engine: str = "auto"
+    engine_options: Mapping[str, object] = field(default_factory=dict)  # keyed "engine.option"
     tolerance: float = 1e-6
     deadline: float = math.inf
     progress: Callable[[int, int], None] = _ignore
@@ -129,6 +131,11 @@ class RateLibrary:
     losses: Sequence[Expr]
     sources: Sequence[Expr] = ()
     suits: Callable[[Expr], bool] | None = None
+    may_use_inputs: ClassVar[bool] = True
+
+    @property
+    def terms(self) -> list[Expr]:
+        return [*self.losses, *self.sources]
 
 
 @dataclass(frozen=True)
@@ -158,7 +165,7 @@ class Stage(IntEnum):
 
 
 class Extractor(Protocol):
-    """Offers formulas, libraries, families, rate libraries or notations.
+    """Offers formulas, notations, or records with `terms` for a kind of law to search.
 
     An optional attribute `stage` says when; the default is `Stage.LIBRARIES`. An optional method
     `check(context)` runs first of all, to raise InputError before time is spent.
@@ -169,29 +176,53 @@ class Extractor(Protocol):
     ) -> Iterable[Expr | Library | Family | RateLibrary | Notation]: ...
 
 
+class Engine(Protocol):
+    """Symbolic regression, for the extractors and baselines that need it.
+
+    An optional method `obstacle()` returns why it cannot run here, with the remedy, or None if it
+    can. Neither method may start a download.
+    """
+
+    def search(
+        self, inputs: Array, target: Array, names: Sequence[str], context: Context, budget: float
+    ) -> Iterable[Expr]:
+        """Formulas in `names`, short and long, that fit `target` (row,) from `inputs` (row, name).
+
+        All values are finite and of ordinary size. `budget` multiplies the usual amount of work.
+        """
+
+
 @dataclass(frozen=True, kw_only=True)
 class VerifyContext:
-    """A candidate on held-out trajectories: its (row,) `values` on `data`, and their statistics."""
+    """A candidate's series, which should be constant: its (row,) `values` on `data`.
+
+    In `verify`, `data` holds only rows that no search has seen, or all the rows if nothing was
+    fitted. With 60 trajectories or more, `evidence` is measured on those rows alone. With 3 to 59
+    it is measured on all the rows, and its drift and bound are the worse of theirs and the test
+    rows'. With fewer it is measured on all the rows.
+    series: the formula that gave `values`. candidate: as the search left it, with its provisional
+    evidence; None for a quantity with no formula. train: the rows that it was fitted on, or None if
+    nothing was fitted.
+    """
 
     evidence: Evidence
     data: Trajectories
     values: Array
     tolerance: float = 1e-6
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Where a candidate belongs, and why, in words for the user. The weakest verdict stands."""
-
-    kind: Kind
-    reason: str = ""
+    series: Expr | None = None
+    candidate: Candidate | None = None
+    train: Trajectories | None = None
+    survey: Survey | None = None
+    seed: int = 0
 
 
 class Verifier(Protocol):
-    """Judges each shortlisted formula once, on rows that no learner or extractor has seen.
+    """Judges each shortlisted candidate once, of whatever kind of law.
 
-    An optional method `screen(evidence, tolerance)` returns a Verdict from the figures alone. It
-    steers the search, which has no held-out rows to show.
+    Two optional methods steer the search, and get no test row. `screen(evidence, tolerance)` gives
+    a Verdict from the figures alone. `preview(context)` is asked about what passes that, with
+    validation rows for `data`. With the attribute `objects_only = True`, the verifier is not enough
+    on its own for anything to be accepted.
     """
 
     def verify(self, context: VerifyContext) -> Verdict: ...

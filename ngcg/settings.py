@@ -13,12 +13,15 @@ from ngcg.registry import installed
 
 DEFAULT_PRESET = "default"  # every installed plugin whose effort allows it
 DEVICES = ("auto", "cpu", "cuda", "mps")
-ENGINES = ("auto", "operon", "pysr")
 
 
 def presets() -> list[str]:
     """A preset is only a choice of plugins and options: those that name it."""
     return [DEFAULT_PRESET, *installed().presets()]
+
+
+def engines() -> list[str]:
+    return ["auto", *(entry.name for entry in installed().of_kind("engine"))]
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,14 @@ class Settings:
     inputs: tuple[str, ...] = ()
     noise: str | float | None = None
 
+    @property
+    def engine_options(self) -> dict[str, Any]:
+        """The only options that a context may hold: others could name the system."""
+        names = engines()
+        return {k: v for k, v in self.options.items() if k.rpartition(".")[0] in names}
+
     def __post_init__(self) -> None:
-        choices = {"effort": EFFORTS, "device": DEVICES, "engine": ENGINES, "preset": presets()}
+        choices = {"effort": EFFORTS, "device": DEVICES, "engine": engines(), "preset": presets()}
         for name, valid in choices.items():
             if getattr(self, name) not in valid:
                 raise unknown(name, str(getattr(self, name)), valid)

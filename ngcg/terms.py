@@ -20,7 +20,7 @@ from ngcg.roles import Library, SearchContext
 __all__ = ["Terms", "Variables", "differences", "laurent", "monomials", "powers", "waves"]
 
 _LONGEST_BUILT = 5000  # terms: over twice the largest budget, so a longer list is only counted
-_FULL_QUADRATIC = 8  # variables: their 44 monomials leave a small budget room for other terms
+_FULL_QUADRATIC = 8  # variables: their 44 monomials leave most of a small budget to other terms
 # A standard deviation in radians. Below, a sine is its own Taylor series; above, it is aliased.
 _ANGLE_SPREAD = (0.02, 20.0)
 _WINDING_SPREAD = 1e4  # radians: a rotor that turns for some thousands of periods
@@ -148,8 +148,8 @@ class Variables:
     def positive(self) -> Terms:
         """Those that stay on one side of zero, each with the sign that makes it positive."""
         survey = self.context.survey
-        signs = zip(survey.names, survey.signs * survey.moving, strict=True)
-        return Terms(sign * symbol(name) for name, sign in signs if sign)
+        signs = zip(survey.names, survey.signs, survey.moving, strict=True)
+        return Terms(sign * symbol(name) for name, sign, moves in signs if sign and moves)
 
     @cached_property
     def quadratic(self) -> Terms:
@@ -199,9 +199,9 @@ class Variables:
         self, name: str, terms: Sequence[Expr], beside: Sequence[Expr] = (), sets: int = 5
     ) -> Iterator[Library]:
         """`beside + terms` times each of the first `sets` of `coefficients`; none if no `terms`."""
-        whole = _terms(beside) + terms
+        combined = _terms(beside) + terms
         for label, coefficients in list(self.coefficients.items())[:sets] if terms else ():
-            yield Library(name + label, coefficients * whole if label else whole)
+            yield Library(name + label, coefficients * combined if label else combined)
 
     def _where(self, mask: Any) -> Terms:
         names = self.context.survey.names

@@ -15,24 +15,27 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ngcg import api, roles
-from ngcg.bench import scores
-from ngcg.bench.balance_scores import CLEAN_BUDGET_DRIFT, known_budgets
-from ngcg.data import Array, Columns, Trajectories
+from ngcg import api, pipeline, roles
+from ngcg.candidate import Kind
+from ngcg.data import Array, Columns, Dataset, Trajectories
 from ngcg.drift_limit import DriftLimit
 from ngcg.errors import NotApplicable
+from ngcg.findings import has_found
 from ngcg.formula import Expr, evaluate, gradient, symbol
+from ngcg.laws import LawKind
 from ngcg.registry import Registry
 from ngcg.result import Result
+from ngcg.settings import Settings
 from ngcg.stats import measure, survey_of
-from ngcg.systems import Fields, SimulateContext
+from ngcg.systems import Fields, SimulateContext, probes
 from ngcg.tables import conformance
 
-__all__ = ["assert_conserved", "check_plugin", "example_context"]
+__all__ = ["assert_conserved", "check_plugin", "example_context", "run_law"]
 
 _HEAVY = ("numpy", "scipy", "sympy", "pandas", "torch", "matplotlib")
-_COUNT, _STEPS = 8, 60
-_NUDGE, _SLOPE_ERROR = 1e-2, 0.02  # finite differences that a float32 network can pass
+_CHECKED_TRAJECTORIES, _CHECKED_STEPS = 8, 60
+_DIFFERENCE_STEP, _GRADIENT_ERROR = 1e-2, 0.02  # a float32 network can pass these
+_ENGINE_BUDGET = 0.05  # enough for a target that is one of the inputs
 _ENERGY = 4 * symbol("q") ** 2 + symbol("p") ** 2
 _REGISTER = (
     "import importlib, sys; from ngcg.registry import Registry;"
@@ -70,7 +73,7 @@ def _is_finite(data: Any) -> bool:
 
 def example_context() -> roles.SearchContext:
     """Small, exact data for tests: a spring in q and p that conserves 4*q**2 + p**2."""
-    rng, times = np.random.default_rng(0), np.arange(_STEPS) * 0.05
+    rng, times = np.random.default_rng(0), np.arange(_CHECKED_STEPS) * 0.05
     sizes, angles = rng.uniform(0.5, 1.5, (32, 1)), 2 * times + rng.uniform(0, 2 * np.pi, (32, 1))
     states = np.stack([sizes * np.sin(angles), 2 * sizes * np.cos(angles)], -1)
     data = Trajectories.stack(["q", "p"], states, times, canonical=[("q", "p")])
@@ -78,6 +81,11 @@ def example_context() -> roles.SearchContext:
     return roles.SearchContext(
         train=train, validation=validation, survey=survey_of(train), device="cpu"
     )
+
+
+def run_law(kind: LawKind, data: Trajectories) -> Result:
+    """Search `data` for one kind of law alone, at quick effort. The kind need not be installed."""
+    return pipeline.discover(Dataset(data), Settings(effort="quick"), laws={"your_kind": kind})
 
 
 def check_plugin(
@@ -97,8 +105,9 @@ def check_plugin(
     heavy = _heavy_imports(module.__name__)
     _require(not heavy, f"registering {module.__name__} imports {heavy}: leave that to the factory")
     given = registry.checked(options or {})
-    checks = _CHECKS | {"reader": partial(_reader, samples=[Path(path) for path in samples])}
     for entry in registry.entries if name is None else [registry.get(None, name)]:
+        reads_models = bool(entry.plugin and entry.plugin.reads_models)
+        checks = _CHECKS | {"reader": partial(_reader, [*map(Path, samples)], reads_models)}
         try:
             runs = [
                 checks[entry.kind](registry.create(entry.kind, entry.name, given)) for _ in "12"
@@ -111,19 +120,25 @@ def check_plugin(
 def _system(system: Any) -> Any:
     def simulate(seed: int) -> Any:
         rng = np.random.default_rng(seed)
-        data = system.simulate(SimulateContext(count=_COUNT, steps=_STEPS, rng=rng))
+        data = system.simulate(
+            SimulateContext(count=_CHECKED_TRAJECTORIES, steps=_CHECKED_STEPS, rng=rng)
+        )
         _require(isinstance(data, Trajectories | Fields), "it must return Trajectories or Fields")
         return data
 
     data = simulate(0)
-    _require(data.count == _COUNT, f"it made {data.count} trajectories when asked for {_COUNT}")
+    _require(
+        data.count == _CHECKED_TRAJECTORIES,
+        f"it made {data.count} trajectories when asked for {_CHECKED_TRAJECTORIES}",
+    )
     if isinstance(data, Fields):
-        shaped = data.values.ndim == 3 and data.values.shape[1] == len(data.times) == _STEPS
+        shaped = data.values.ndim == 3 and data.values.shape[1] == len(data.times) == _CHECKED_STEPS
         _require(shaped and data.dx > 0, "its values must be (trajectory, step, x), with dx > 0")
         states, gaps = data.values, np.diff(data.times)
     else:
         _require(
-            data.lengths.max() <= _STEPS, f"a trajectory has over the {_STEPS} steps asked for"
+            data.lengths.max() <= _CHECKED_STEPS,
+            f"a trajectory has over the {_CHECKED_STEPS} steps asked for",
         )
         paired = {name for pair in data.canonical for name in pair}
         _require(paired <= set(data.names), "its canonical pairs must name its variables")
@@ -131,15 +146,15 @@ def _system(system: Any) -> Any:
     _require(np.isfinite(states).all(), "its states are not all finite")
     _require((gaps > 0).all(), "time must rise within each trajectory")
     _require(not _same(vars(data), vars(simulate(1))), "another seed gives the same data")
-    probes = scores.known_probes(system.laws, data)
-    for law, probe in zip(system.laws, probes, strict=True):
+    laws = probes.known_probes(system.laws, data)
+    for law, probe in zip(system.laws, laws, strict=True):
         fault = f"{law} is not conserved, or is an identity (drift {probe.drift:.1e})"
-        _require(probe.drift <= scores.CLEAN_DRIFT, fault)
-    _require(scores.rank(probes, scores.CLEAN_APART) == len(probes), "its laws are not independent")
+        _require(probe.drift <= probes.CLEAN_DRIFT, fault)
+    _require(probes.rank(laws, probes.CLEAN_APART) == len(laws), "its laws are not independent")
     if known := getattr(system, "balance_laws", {}):
-        for law, probe in zip(known, known_budgets(known, data), strict=True):
+        for law, probe in zip(known, probes.known_budgets(known, data), strict=True):
             fault = f"{law} does not change at its stated rate (drift {probe.drift:.1e})"
-            _require(probe.drift <= CLEAN_BUDGET_DRIFT, fault)
+            _require(probe.drift <= probes.CLEAN_BUDGET_DRIFT, fault)
     return vars(data)
 
 
@@ -150,14 +165,17 @@ def _learner(learner: Any) -> Any:
     data, seen = context.validation, []
     for invariant in learned.invariants:
         columns = data.columns()
-        values, slopes = invariant.values(columns), invariant.gradient(columns)
+        values, gradients = invariant.values(columns), invariant.gradient(columns)
         _require(np.shape(values) == data.times.shape, "values must be (row,)")
-        _require(np.shape(slopes) == data.states.shape, "gradient must be (row, variable)")
+        _require(np.shape(gradients) == data.states.shape, "gradient must be (row, variable)")
         _require(np.isfinite(values).all(), "its values are not all finite")
-        for name, slope in zip(data.names, slopes.T, strict=True):
-            up, down = (columns | {name: columns[name] + step} for step in (_NUDGE, -_NUDGE))
-            error = (invariant.values(up) - invariant.values(down)) / (2 * _NUDGE) - slope
-            right = np.linalg.norm(error) <= _SLOPE_ERROR * np.linalg.norm(slopes)
+        for name, slope in zip(data.names, gradients.T, strict=True):
+            up, down = (
+                columns | {name: columns[name] + step}
+                for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
+            )
+            error = (invariant.values(up) - invariant.values(down)) / (2 * _DIFFERENCE_STEP) - slope
+            right = np.linalg.norm(error) <= _GRADIENT_ERROR * np.linalg.norm(gradients)
             _require(right, f"gradient is not the slope of values in {name}")
         seen.append(values)
     return seen, dict(learned.metrics)
@@ -197,12 +215,26 @@ def _verifier(verifier: Any) -> Any:
             values=evaluate(candidate, data.columns()),
         )
         verdict = _untouched(verifier.verify, context)
-        known = isinstance(verdict, roles.Verdict) and verdict.kind in get_args(roles.Kind)
-        _require(known, f"verify must return a Verdict of a kind in {get_args(roles.Kind)}")
+        known = isinstance(verdict, roles.Verdict) and verdict.kind in get_args(Kind)
+        _require(known, f"verify must return a Verdict of a kind in {get_args(Kind)}")
         _require(verdict.kind == "laws" or verdict.reason, "an objection needs a reason")
         verdicts.append(verdict)
     _require(verdicts[0].kind == "laws", f"it objects to an exact law: {verdicts[0].reason}")
     return verdicts
+
+
+def _law(kind: Any) -> Any:
+    _require(isinstance(kind, LawKind), "its factory must make a LawKind")
+    springs = example_context().train
+    steps = np.random.default_rng(0).normal(size=springs.states.shape)
+    walks = replace(springs, states=springs.centred(steps.cumsum(0)), canonical=())
+    results = [run_law(deepcopy(kind), data) for data in (springs, walks)]
+    for result in results:
+        _require(not result.failed_plugins, " ".join(result.warnings).rstrip("."))
+        stored = result.to_json()
+        _require(Result.from_json(stored).to_json() == stored, "its result does not load whole")
+    _require(not has_found(results[1]), "it finds a law in random walks")
+    return [[str(formula) for _, formula in result.entries()] for result in results]
 
 
 def _baseline(baseline: Any) -> Any:
@@ -216,8 +248,36 @@ def _baseline(baseline: Any) -> Any:
     return _formulas(claims.laws), _formulas(misses), dict(claims.metrics)
 
 
-def _reader(reader: Any, samples: Sequence[Path]) -> None:
-    fault = next(conformance.faults(reader, samples), "")
+def _engine(engine: Any) -> Any:
+    obstacle = engine.obstacle() if hasattr(engine, "obstacle") else None
+    if obstacle is not None:
+        _require(isinstance(obstacle, str) and obstacle, "obstacle must return a reason or None")
+        return obstacle
+    context = example_context()
+    states = context.train.states[:: _CHECKED_STEPS // 4]
+    inputs, target = states.copy(), states[:, 0].copy()
+    formulas = _formulas(engine.search(inputs, target, ["q", "p"], context, _ENGINE_BUDGET))
+    _require(_same([inputs, target], [states, states[:, 0]]), "it changed its inputs")
+    columns = dict(zip("qp", states.T, strict=True))
+    with np.errstate(all="ignore"):
+        errors = [np.std(evaluate(formula, columns) - target) for formula in formulas]
+    _require(any(error < 0.01 * target.std() for error in errors), "it cannot fit the target q")
+    return formulas
+
+
+def _source(source: Any) -> None:
+    from ngcg.studies import Request, Settings, Study
+    from ngcg.tables import ReadOptions
+
+    study = source.study(Request(example_context().train.states, ReadOptions(), Settings()))
+    if getattr(source, "general", False):
+        _require(isinstance(study, Study | None), "study must return a Study or None")
+    else:
+        _require(study is None, "it takes a plain array, which is for the source of tables")
+
+
+def _reader(samples: Sequence[Path], reads_models: bool, reader: Any) -> None:
+    fault = next(conformance.faults(reader, samples, reads_models), "")
     _require(not fault, fault)
 
 
@@ -227,6 +287,9 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "extractor": _extractor,
     "verifier": _verifier,
     "baseline": _baseline,
+    "law": _law,
+    "engine": _engine,
+    "source": _source,
 }
 
 

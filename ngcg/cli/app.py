@@ -8,32 +8,21 @@ from typing import Annotated
 import typer
 
 from ngcg import __version__
-from ngcg.cli.compare import compare
+from ngcg.cli.commands import Commands
 from ngcg.cli.discover import discover, verify
-from ngcg.cli.experiment import experiment
-from ngcg.cli.generate import generate
 from ngcg.cli.plugins import list_plugins, new_plugin
-from ngcg.cli.run import run as run_system
 from ngcg.errors import InputError, PluginError
 from ngcg.report.text import printable
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    discover,
-    verify,
-    run_system,
-    compare,
-    experiment,
-    generate,
-    list_plugins,
-    new_plugin,
-):
+for command in (discover, verify, list_plugins, new_plugin):
     app.command()(command)
 
 

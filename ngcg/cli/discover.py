@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Exit, Option
 
 from ngcg.cli import options as shared
-from ngcg.errors import InputError, NotApplicable
+from ngcg.errors import InputError, NotApplicable, PluginError, listing
 from ngcg.files import check_writable, write_text
 from ngcg.registry import installed, parse_assignments
 from ngcg.report.text import printable
@@ -99,6 +99,8 @@ def discover(
     """Find the conservation laws in your data, or in a model."""
     from ngcg import api
     from ngcg.cli.console import progress
+    from ngcg.findings import has_found
+    from ngcg.studies import study_of
 
     options: dict[str, Any] = _keywords(context.params) | {"terms": term}
     baselines = [installed().get("baseline", name).name for name in shared.listed(baseline)]
@@ -106,33 +108,22 @@ def discover(
     others: dict[str, Result | NotApplicable] = {}
     with progress(quiet) as monitor:
         monitor("Reading")
-        if field or dx is not None:
-            if len(paths) > 1:
-                raise InputError(
-                    "A field is one array of shape (trajectory, time, x). Give one file."
-                )
-            rival = next(iter(baselines), None)
-            result = api.discover(
-                paths[0],
-                params=params,
-                field=field,
-                dx=dx,
-                model=model,
-                baseline=rival,
-                progress=monitor,
-                **options,
-            )
-        else:
-            reading, settings = api.separated(options)
-            named = shared.listed(params) or None
-            study = api.study_of(paths, reading, settings, params=named, model=model)
-            result = study.discover(monitor)
-            for name in baselines:
-                try:
-                    others[name] = study.run_baseline(name, monitor)
-                except NotApplicable as why:
-                    others[name] = why
+        named = shared.listed(params) or None
+        request = api.request_of(
+            paths, options, named, model=model, field=field, dx=dx, baselines=tuple(baselines)
+        )
+        study = study_of(request)
+        result = study.discover(monitor)
+        for name in baselines:
+            try:
+                others[name] = study.run_baseline(name, monitor)
+            except NotApplicable as why:
+                others[name] = why
     _present(result, others, as_json, quiet, out, report, eliminate, verbose)
+    if result.failed_plugins and not has_found(result):  # then there is no answer
+        raise PluginError(
+            f"There is no answer, since a plugin failed: {listing(result.failed_plugins)}."
+        )
 
 
 def verify(

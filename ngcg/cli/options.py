@@ -12,8 +12,9 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="No progress and no warning
 Seed = Annotated[int, Option(min=0, help="Seed of every random choice.")]
 Effort = Annotated[str, Option(metavar="quick|standard|thorough", help="How far to search.")]
 Device = Annotated[str, Option(metavar="auto|cpu|cuda|mps", help="Where networks train.")]
-Engine = Annotated[str, Option(metavar="auto|operon|pysr", help="Symbolic-regression engine.")]
-Preset = Annotated[str, Option(metavar="default|paper", help="Which pipeline to run.")]
+# The help of a command shows the installed choices in place of ENGINE and PRESET.
+Engine = Annotated[str, Option(metavar="ENGINE", help="Symbolic-regression engine.")]
+Preset = Annotated[str, Option(metavar="PRESET", help="Which pipeline to run.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="PLUGIN.OPTION=VALUE", help="Set a plugin's option. Repeatable."),

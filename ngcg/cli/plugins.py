@@ -17,8 +17,8 @@ from ngcg.hooks import KINDS
 if TYPE_CHECKING:
     from ngcg.registry import Entry
 
-WIDTH = 80
-MARGIN = 22  # where summaries start
+LISTING_WIDTH = 80
+SUMMARY_COLUMN = 22  # where summaries start
 
 _KIND = "|".join(KINDS)
 
@@ -46,9 +46,9 @@ def list_plugins(
         lines = [
             textwrap.fill(
                 printable(text),
-                WIDTH,
-                initial_indent=printable(f"  {name} ").ljust(MARGIN),
-                subsequent_indent=" " * MARGIN,
+                LISTING_WIDTH,
+                initial_indent=printable(f"  {name} ").ljust(SUMMARY_COLUMN),
+                subsequent_indent=" " * SUMMARY_COLUMN,
             )
             for entry in entries
             if entry.kind == group
@@ -92,7 +92,7 @@ def _record(entry: Entry) -> dict[str, Any]:
 
 def new_plugin(
     name: Annotated[str, Argument(metavar="NAME", help="The plugin's name, such as my_terms.")],
-    kind: Annotated[str, Option(metavar=_KIND, help="What it adds.")],
+    kind: Annotated[str, Option(metavar=f"{_KIND}|model", help="What it adds.")],
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="A new or empty folder. Default: ngcg-NAME.")
     ] = None,
@@ -108,5 +108,6 @@ def new_plugin(
         return print_json({"schema": 1, "path": str(folder), "files": files})
     place = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}")
     lines = [f"Wrote {folder}", *(f"  {file}" for file in files), "Next:"]
-    lines += [f"  pip install -e {place}", f"  pytest {place}", f"  {example_command(name, kind)}"]
+    lines += [f"  pip install -e {place}", f"  pytest {place}"]
+    lines += [f"  {example_command(name, kind, place)}"]
     print("\n".join(map(printable, lines)))

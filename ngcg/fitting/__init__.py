@@ -1,13 +1,13 @@
 """From a library of terms to short conserved combinations. Pure numerics: no plugin is run here."""
 
-from ngcg.fitting.balances import non_negative_basis
+from ngcg.fitting.denoising import denoised
 from ngcg.fitting.descent import Equations, descended
 from ngcg.fitting.design import Design
 from ngcg.fitting.eigen import generalised_eigh
 from ngcg.fitting.exact import exact_fits
 from ngcg.fitting.inner import Projection
 from ngcg.fitting.model import Model
-from ngcg.fitting.moments import denoised
+from ngcg.fitting.moieties import non_negative_basis, non_negative_vertices
 from ngcg.fitting.nullspace import dependencies, pruned, triangular
 from ngcg.fitting.simplifying import simplified
 
@@ -22,6 +22,7 @@ __all__ = [
     "exact_fits",
     "generalised_eigh",
     "non_negative_basis",
+    "non_negative_vertices",
     "pruned",
     "simplified",
     "triangular",

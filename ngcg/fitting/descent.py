@@ -14,6 +14,7 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.fitting.design import Design
+from ngcg.precision import ROUND_OFF
 
 STEPS = 60  # a start that reaches a law does so in about half as many
 CONVERGED = 0.01  # of the misfit: the most that even an undamped step may still promise to remove
@@ -21,7 +22,6 @@ STALLED, STALLS = 0.98, 4  # so many steps that each leave this share of the mis
 DAMPING = (1e-18, 1e-2, 1e3)  # the least, the first and the most
 NUDGE = 1e-4  # spreads: the step over which a formula's slope across the level sets is taken
 FEW_POINTS = 30  # one in so many: a pole beside those would excuse the drift everywhere else
-_ROUND_OFF = 1e-12  # of a part's size
 
 
 class Equations:
@@ -105,7 +105,7 @@ class _LinearFit:
 
     def __init__(self, parts: Array, sizes: Array, equations: Equations) -> None:
         left, singular, right = np.linalg.svd(equations.observe(parts) / sizes, full_matrices=False)
-        kept = singular > _ROUND_OFF
+        kept = singular > ROUND_OFF
         self._span = left[:, kept]
         self.amounts = right[kept].T @ (self._span.T @ equations.target / singular[kept]) / sizes
         self.residual = self.beyond(equations.target)

@@ -15,14 +15,14 @@ import numpy as np
 
 from ngcg.data import Array, Columns, Indices, Trajectories
 from ngcg.formula import Expr, evaluate_all, gradient_all
+from ngcg.precision import LOOSE_SOLVER_DRIFT
 from ngcg.stats import Survey
 from ngcg.stats.quantities import Quantity, directions
 
-ROWS = 2400  # over three for each term of the standard budget
+DESIGN_ROWS = 2400  # over three for each term of the standard budget
 ROWS_EACH = 12  # at least, so that a trajectory's offset takes little
-POINTS = 240  # gradients, which only scale a drift, so a few percent of error will do
+DESIGN_POINTS = 240  # gradients, which only scale a drift, so a few percent of error will do
 LEAST_TRAVEL = 0.2  # of the median: a trajectory near rest must not carry all the weight
-FAINT_NOISE = 3e-4  # in drift: below this a law still stands out as a near-exact dependency
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,9 @@ class Design:
         self,
         data: Trajectories,
         survey: Survey,
-        rows: int = ROWS,
+        rows: int = DESIGN_ROWS,
         seed: int = 0,
-        points: int = POINTS,
+        points: int = DESIGN_POINTS,
     ) -> None:
         """Sample about `rows` rows, equally from each trajectory, and `points` gradients."""
         rng = np.random.default_rng(seed)
@@ -93,7 +93,7 @@ class Design:
 
     def exact_limit(self, tolerance: float) -> float:
         """The raw drift below which a dependency between terms counts as exact."""
-        return max(tolerance, 4 * self.noise_drift if self.noise_drift < FAINT_NOISE else 0)
+        return max(tolerance, 4 * self.noise_drift if self.noise_drift < LOOSE_SOLVER_DRIFT else 0)
 
     def centred(self, values: Array) -> Array:
         """(row, term) -> the same, centred on each trajectory and weighted."""

@@ -12,17 +12,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ngcg.data import Array
-from ngcg.fitting.balances import non_negative_basis
 from ngcg.fitting.design import Design, perpendicular
-from ngcg.fitting.knee import ROUND_OFF, exact_curve, is_needed
+from ngcg.fitting.knee import exact_curve, is_needed
+from ngcg.fitting.moieties import non_negative_basis
 from ngcg.fitting.nullspace import SUSPECT, dependencies, drift_of, pruned, refit, triangular
 from ngcg.fitting.snapping import Fit, snapped
 from ngcg.formula import Expr, add, evaluate_all
+from ngcg.precision import FINEST_DRIFT, INDEPENDENT_SINE
 
-INDEPENDENT = 1e-3  # the least sine between a new law's gradient and the known ones'
-LONGEST = 70  # terms: a page of print
+MOST_EXACT_TERMS = 70  # terms: a page of print
 SOLVER_GAIN = 30.0  # stray terms can fit an integrator's error, and cut the drift by up to this
-_TIGHT = 10 * ROUND_OFF  # a first limit, lest near-dependencies take the terms of an exact one
+_TIGHT = 10 * FINEST_DRIFT  # a first limit, lest near-dependencies take the terms of an exact one
 _MOST_FAILURES = 4  # long dependencies are approximations of one law, and come in droves
 _ABSENT = 1e-7  # of the largest coefficient: what round-off leaves of a term that is not there
 
@@ -68,7 +68,7 @@ class _NullSpace:
         self.factor, self.slopes = triangular(self.matrix.values), self.matrix.flat_slopes
         self.is_linear = all(term.op == "symbol" for term in terms)
         # A longer formula is a fitted curve, and no law that anyone could read.
-        self.longest = min(10 + 3 * len(design.columns), LONGEST)
+        self.longest = min(10 + 3 * len(design.columns), MOST_EXACT_TERMS)
         # Where noise sets the limit, a formula may lose no more than chance would.
         self.is_noisy = limit <= design.exact_limit(0)
         self.exclude(known)
@@ -85,7 +85,7 @@ class _NullSpace:
         slopes = self.matrix.slopes[..., used] @ combination[used, None]
         new = np.linalg.norm(perpendicular(slopes, self.known))
         holds = np.linalg.norm(self.factor @ combination) < SUSPECT * self.limit * new
-        return bool(holds and new > INDEPENDENT * np.linalg.norm(slopes))
+        return bool(holds and new > INDEPENDENT_SINE * np.linalg.norm(slopes))
 
     def laws(self) -> Iterator[tuple[Array, bool]]:
         """New combinations, cut short, each with whether it needs every term."""
@@ -113,19 +113,19 @@ class _NullSpace:
             weights = combination[used] / sizes[used]
             pairs = zip(weights / np.abs(weights).max(), terms, strict=True)
             return Fit(add(*(float(weight) * term for weight, term in pairs)), drift, self.library)
-        steepness = np.linalg.norm(self.slopes @ combination)
+        gradient_norm = np.linalg.norm(self.slopes @ combination)
         # An integrator's error is shared along a trajectory, so each counts once.
         samples = self.design.freedom if self.is_noisy else self.design.data.count
         if self.is_noisy:  # a chi-square of two for each term, and a margin
-            ceiling = drift * np.sqrt(1 + (8 + 2 * len(used)) / samples) + ROUND_OFF
+            ceiling = drift * np.sqrt(1 + (8 + 2 * len(used)) / samples) + FINEST_DRIFT
         else:
-            ceiling = max(min(3 * drift, 0.6 * self.limit), 1.1 * drift, ROUND_OFF)
+            ceiling = max(min(3 * drift, 0.6 * self.limit), 1.1 * drift, FINEST_DRIFT)
         expr, errors = snapped(
             terms,
             self.factor[:, used] * sizes[used],
             combination[used] / sizes[used],
-            allowance=(ceiling**2 - drift**2) * steepness**2,
-            unit=(max(drift, ROUND_OFF / 10) * steepness) ** 2 / samples,
+            allowance=(ceiling**2 - drift**2) * gradient_norm**2,
+            unit=(max(drift, FINEST_DRIFT / 10) * gradient_norm) ** 2 / samples,
         )
         return Fit(expr, drift, self.library, errors)
 
@@ -135,7 +135,7 @@ class _NullSpace:
     def _ordered(self, null: list[Array]) -> list[Array]:
         """Shortest first: on few trajectories, long ones by chance can precede a law."""
         sizes, costs = self.matrix.sizes, self.matrix.costs
-        if self.is_linear and len(sizes) <= LONGEST:
+        if self.is_linear and len(sizes) <= MOST_EXACT_TERMS:
             null = [self._pruned(c, self._ceilings(c)[0], len(sizes)) for c in null]
             return list(non_negative_basis(np.array(null) / sizes) * sizes)
         return sorted(null, key=lambda combination: costs[_present(combination)].sum())
@@ -154,9 +154,9 @@ class _NullSpace:
         drift = self._drift(combination)
         if self.is_noisy:
             slack = (np.count_nonzero(combination) + 20) / self.design.freedom
-            return [drift * (1 + slack) + ROUND_OFF]
+            return [drift * (1 + slack) + FINEST_DRIFT]
         loose = max(self.limit / 3, min(self.limit, 1.5 * drift))
-        return sorted({min(max(SOLVER_GAIN * drift, ROUND_OFF), loose), loose})
+        return sorted({min(max(SOLVER_GAIN * drift, FINEST_DRIFT), loose), loose})
 
     def _cut(self, combination: Array, others: Sequence[Array]) -> tuple[Array, bool]:
         for ceiling in self._ceilings(combination):
@@ -174,7 +174,7 @@ class _NullSpace:
         costs, anchor = self.matrix.costs, int(np.flatnonzero(combination)[-1])
         others = [other * _present(other) for other in others]
         others = [other for other in others if not other[anchor:].any()]
-        while len(used := np.flatnonzero(combination)) <= LONGEST:
+        while len(used := np.flatnonzero(combination)) <= MOST_EXACT_TERMS:
             trials = [combination - o * combination[i] / o[i] for o in others for i in used if o[i]]
             supports = [_present(trial, 10 * _ABSENT) for trial in trials]
             shorter = [s for s in supports if s[anchor] and costs[s].sum() < costs[used].sum()]
@@ -193,11 +193,11 @@ class _NullSpace:
             return True
         values, terms = self.factor[:, used], [self.matrix.terms[index] for index in used]
         curve = exact_curve(terms, values, perpendicular(self.matrix.slopes[..., used], self.known))
-        whole = tuple(range(len(used)))
+        support = tuple(range(len(used)))
         apart = np.linalg.norm(values * combination[used]) / np.linalg.norm(
             self.slopes @ combination
         )
-        return is_needed(curve.drift(whole), curve.shorter(whole), min(float(apart), 1), recurs)
+        return is_needed(curve.drift(support), curve.shorter(support), min(float(apart), 1), recurs)
 
 
 def _present(combination: Array, least: float = _ABSENT) -> np.ndarray:

@@ -27,9 +27,9 @@ SETTLED = 0.8  # of the drift: a round that gains less has hardly turned that gr
 LEADING = 8  # combinations of the base that screening keeps; the rest shift a drift by little
 EXPONENTS = (0.04, 25.0)  # beyond these a power only imitates a logarithm or an exponential
 _RIDGE = 1e-13  # just above round-off
-_FLAT = 1e-5  # of a term's value: a smaller range leaves its changes under eleven digits
+_LEAST_RANGE = 1e-5  # of a term's value: a smaller range leaves its changes under eleven digits
 _RIPPLED = 0.05  # of its slope per spread: a smaller range is a ripple, whose steepness hides drift
-_DEPENDENT = 1e-7  # in drift: base terms that known laws tie together
+_TIED_DRIFT = 1e-7  # in drift: base terms that known laws tie together
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Projection:
     def __init__(self, design: Design, base: Sequence[Expr], known: Sequence[Expr] = ()) -> None:
         self.design, self.known, self.basis = design, known, design.directions(known)
         matrix = design.system(base)
-        null = dependencies(matrix.values, matrix.flat_slopes, _DEPENDENT) if matrix.terms else ()
+        null = dependencies(matrix.values, matrix.flat_slopes, _TIED_DRIFT) if matrix.terms else ()
         spent = {int(np.flatnonzero(combination)[-1]) for combination in null}
         kept = [index for index in range(len(matrix.terms)) if index not in spent]
         self.base = [matrix.terms[index] for index in kept]
@@ -85,7 +85,7 @@ class Projection:
         slopes = slopes.reshape(*slopes.shape[:2], math.prod(shape))
         is_fixed = [term.symbols.isdisjoint(model.constants) for term in model.terms]
         with np.errstate(all="ignore"):
-            least = _FLAT * np.abs(values[0]) + _RIPPLED * np.sqrt((slopes**2).sum((0, 1)))
+            least = _LEAST_RANGE * np.abs(values[0]) + _RIPPLED * np.sqrt((slopes**2).sum((0, 1)))
             usable = (np.ptp(values, axis=0) > least) | np.array(is_fixed * len(grid), bool)
             values = design.centred(values * np.where(usable, 1, np.nan))
             slopes = perpendicular(slopes, self.basis).reshape(len(self.gains), len(usable))

@@ -18,20 +18,20 @@ from ngcg.fitting.design import Design, perpendicular
 from ngcg.fitting.eigen import generalised_eigh
 from ngcg.fitting.nullspace import triangular
 from ngcg.formula import Expr, add, multiply
+from ngcg.precision import FINEST_DRIFT
 
-ROUND_OFF = 1e-11  # in drift: no simulation is truer, so nothing below it tells formulas apart
 LEAST_GAIN = 1.6  # in drift, by any term: less is what a term gains by fitting a real drift's shape
 # The share of all the digits gained that the weakest term must bring. Perturbed and measured laws
 # have 0.4 and up; fits to reaction networks, under 0.25. A series of n terms has about 1 / n.
-SHARE, RECURRENT_SHARE = 1 / 3, 1 / 5
+DIGITS_SHARE, RECURRENT_DIGITS_SHARE = 1 / 3, 1 / 5
 
 Support = tuple[int, ...]
 
 
 def is_needed(drift: float, without: float, baseline: float, recurs: bool) -> bool:
     """Whether a term earns its place, where `baseline` is the drift if nothing cancelled."""
-    drift = max(drift, ROUND_OFF)
-    share = RECURRENT_SHARE if recurs else SHARE
+    drift = max(drift, FINEST_DRIFT)
+    share = RECURRENT_DIGITS_SHARE if recurs else DIGITS_SHARE
     return without / drift >= max(LEAST_GAIN, (baseline / drift) ** share)
 
 
@@ -88,11 +88,11 @@ def steadiest(design: Design, terms: Sequence[Expr], known: Sequence[Expr]) -> E
 
 
 def _drift(values: Array, slopes: Array) -> float:
-    """(any, term): the minimum of |values @ c| / |slopes @ c|, and at least ROUND_OFF."""
+    """(any, term): the minimum of |values @ c| / |slopes @ c|, and at least FINEST_DRIFT."""
     gain = np.linalg.norm(np.linalg.solve(_factor(values).T, slopes.T), 2)
-    return max(1 / (float(gain) + 1e-300), ROUND_OFF)
+    return max(1 / (float(gain) + 1e-300), FINEST_DRIFT)
 
 
 def _factor(values: Array) -> Array:
     """The ridge keeps a law that is known, and so has no new slope, from being divided by zero."""
-    return triangular(np.vstack([values, ROUND_OFF / 10 * np.eye(values.shape[1])]))
+    return triangular(np.vstack([values, FINEST_DRIFT / 10 * np.eye(values.shape[1])]))

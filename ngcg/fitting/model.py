@@ -19,7 +19,7 @@ class Model:
 
     @classmethod
     def freed(cls, terms: Sequence[Expr]) -> Model:
-        """The terms with each number in them made a constant, except half and whole exponents."""
+        """The terms with each number made a constant, except integer and half-integer exponents."""
         names: dict[float, str] = {}
 
         def free(node: Expr) -> Expr:

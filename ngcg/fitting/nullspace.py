@@ -51,10 +51,10 @@ def dependencies(values: Array, slopes: Array, limit: float) -> Iterator[Array]:
         if residual < limit * min(weight, SUSPECT):
             combination = np.zeros(size)
             combination[kept], combination[index] = -mix, 1
-            steepness = np.linalg.norm(slopes[:, : index + 1] @ combination[: index + 1])
-            if steepness < IDENTITY * weight:
+            gradient_norm = np.linalg.norm(slopes[:, : index + 1] @ combination[: index + 1])
+            if gradient_norm < IDENTITY * weight:
                 continue
-            if residual < limit * steepness:
+            if residual < limit * gradient_norm:
                 yield combination
                 continue
         basis[rank, : len(left)] = left / residual
@@ -75,8 +75,8 @@ def refit(values: Array, support: Indices, anchor: int) -> Array:
 
 def drift_of(values: Array, slopes: Array, combination: Array) -> float:
     used = np.flatnonzero(combination)
-    steepness = np.linalg.norm(slopes[:, used] @ combination[used])
-    return float(np.linalg.norm(values[:, used] @ combination[used]) / (steepness + 1e-300))
+    gradient_norm = np.linalg.norm(slopes[:, used] @ combination[used])
+    return float(np.linalg.norm(values[:, used] @ combination[used]) / (gradient_norm + 1e-300))
 
 
 def pruned(values: Array, slopes: Array, combination: Array, limit: float, most: int) -> Array:

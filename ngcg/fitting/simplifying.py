@@ -13,27 +13,27 @@ import numpy as np
 
 from ngcg.fitting.design import Design
 from ngcg.fitting.inner import Projection
-from ngcg.fitting.knee import ROUND_OFF
 from ngcg.fitting.model import Model
 from ngcg.fitting.snapping import simple_numbers
 from ngcg.formula import Expr
 from ngcg.formula.tidying import plain_signs
+from ngcg.precision import FINEST_DRIFT
 
 _TRIALS = 3  # terms tried for removal before the model counts as minimal
 _POLISH = 100  # in drift: spare terms can fit a solver's error, but gain no more than this
-_STEPS = 15  # of a refit, which starts near its minimum
+_REFIT_STEPS = 15  # of a refit, which starts near its minimum
 
 
 def simplified(design: Design, model: Model, known: Sequence[Expr], limit: float) -> list[Expr]:
     """The terms that are needed, with numbers for constants. `limit`: an exact law's drift."""
     projection = Projection(design, (), known)
     model = projection.refined(model)
-    slack = min(limit / 3, _POLISH * max(model.drift, ROUND_OFF))
+    slack = min(limit / 3, _POLISH * max(model.drift, FINEST_DRIFT))
     ceiling = max(slack, (1.5 if model.drift < limit else 1.15) * model.drift)
     while len(model.terms) > 1 and (smaller := _smaller(projection, model, ceiling)):
         model = smaller
     model = projection.refined(model)
-    ceiling = max(3 * model.drift, ROUND_OFF) if model.drift < limit / 5 else 1.03 * model.drift
+    ceiling = max(3 * model.drift, FINEST_DRIFT) if model.drift < limit / 5 else 1.03 * model.drift
     for fractions in (True, False):
         for name in list(model.constants):
             if name in model.constants:
@@ -51,7 +51,7 @@ def _smaller(projection: Projection, model: Model, ceiling: float) -> Model | No
     for dropped in [*batches, *order[:_TRIALS, None]]:
         kept = model.only([term for i, term in enumerate(model.terms) if i not in dropped])
         trial = projection.refined(kept, 2)
-        trial = trial if trial.drift < ceiling else projection.refined(kept, _STEPS)
+        trial = trial if trial.drift < ceiling else projection.refined(kept, _REFIT_STEPS)
         if trial.drift < ceiling:
             return trial
     return None
@@ -61,7 +61,7 @@ def _rounded(
     projection: Projection, model: Model, name: str, ceiling: float, fractions: bool
 ) -> Model:
     for value in _stand_ins(model.constants[name], model.drift, fractions):
-        trial = projection.refined(model.fixed(name, value), _STEPS)
+        trial = projection.refined(model.fixed(name, value), _REFIT_STEPS)
         if trial.drift <= ceiling:
             return trial
     return model

@@ -21,7 +21,7 @@ from ngcg.formula.tidying import is_monomial, unwrapped
 # For a precise coefficient and a rough one; finer fractions read as decimals.
 MOST_DENOMINATOR, ROUGH_DENOMINATOR = 24, 4
 COINCIDENCE = 0.25  # the chance that some fraction so simple lies so near by accident
-WIDEST_SNAP = 0.15  # relative: past this even a whole number would be a guess
+WIDEST_SNAP = 0.15  # relative: past this even an integer would be a guess
 DECIMAL_SHARE = 0.1  # of the allowance, for dropping digits that carry no meaning
 _ANCHORS = 6  # terms tried as the one with coefficient 1, each of which takes a whole pass
 _SHORT_FORMULA = 40  # terms: a longer one is a sum, whose least coefficient is the anchor
@@ -77,7 +77,7 @@ def snapped(
     ]
     values, errors = min(trials, key=lambda trial: _length(terms, *trial))
     linear = all(term.op == "symbol" for term in terms)
-    scale = _whole_scale(values) if linear and not errors.any() else 1.0
+    scale = _integer_scale(values) if linear and not errors.any() else 1.0
     leading = max(range(len(terms)), key=lambda i: (_is_square(terms[i]), -i))
     signs = np.sign(values)
     scale *= signs[leading] if _is_square(terms[leading]) else np.sign(signs.sum() + signs[0] / 2)
@@ -96,9 +96,13 @@ def _snap(
     values = fitted / fitted[anchor]
     allowance, unit = allowance / fitted[anchor] ** 2, unit / fitted[anchor] ** 2
     ceiling = np.sum((factor @ values) ** 2) + allowance
-    whole = np.round(values)
-    if whole.all() and np.sum((factor @ whole) ** 2) <= ceiling and np.abs(whole).max() <= 100:
-        return whole, np.zeros(len(values))
+    integers = np.round(values)
+    if (
+        integers.all()
+        and np.sum((factor @ integers) ** 2) <= ceiling
+        and np.abs(integers).max() <= 100
+    ):
+        return integers, np.zeros(len(values))
     free = [index for index in range(len(values)) if index != anchor]
     errors = np.zeros(len(values))
     for fractions in (True, False):
@@ -139,13 +143,13 @@ def _length(terms: Sequence[Expr], values: Array, errors: Array) -> float:
     total = 0.0
     for term, value, error in zip(terms, np.abs(values), errors, strict=True):
         if value == 1:
-            total -= 0.6 * _is_square(term)
+            total -= 0.6 if _is_square(term) else 0
         elif error:
             total += 1 + len(f"{value:.14e}".split("e")[0].rstrip("0"))
             total += 0.6 * max(-math.log10(value), 0) + 0.6 * max(math.log10(value) - 3, 0)
         else:
-            total += 1 + (not value.is_integer())
-            total += 0.1 * (round(value, 2) != value)  # 0.7 reads better than 10/7
+            total += 1 if value.is_integer() else 2
+            total += 0 if round(value, 2) == value else 0.1  # 0.7 reads better than 10/7
     return total
 
 
@@ -157,8 +161,8 @@ def _is_square(term: Expr) -> bool:
     return any(factor.op == "power" and factor.args[1].value == 2 for factor in factors)
 
 
-def _whole_scale(values: Array) -> float:
-    """What makes small fractions whole, as a chemist writes a balance."""
+def _integer_scale(values: Array) -> float:
+    """What makes small fractions integers, as a chemist writes a moiety."""
     fractions = [Fraction(value).limit_denominator(MOST_DENOMINATOR) for value in values]
     scale = math.lcm(*(fraction.denominator for fraction in fractions))
     exact = all(float(f) == value for f, value in zip(fractions, values, strict=True))

@@ -56,8 +56,8 @@ def gradient_all(terms: Sequence[Expr], columns: Columns, names: Sequence[str]) 
     out = np.zeros((len(terms), len(names), *_shape(columns)))
     with np.errstate(all="ignore"):
         for index, term in enumerate(terms):
-            for name, slope in evaluator.slopes(term).items():
-                out[index, place[name]] = slope
+            for name, entry in evaluator.derivatives(term).items():
+                out[index, place[name]] = entry
     return out.T
 
 
@@ -69,8 +69,8 @@ def _power(base: Any, exponent: Any) -> Any:
     # numpy's general power is some thirty times slower than a few products.
     if np.ndim(exponent) or not float(2 * exponent).is_integer() or not 0 < abs(exponent) <= 6:
         return np.power(base, exponent)
-    whole, half = divmod(abs(exponent), 1)
-    product = reduce(np.multiply, [base] * int(whole) + ([np.sqrt(base)] if half else []))
+    integer, half = divmod(abs(exponent), 1)
+    product = reduce(np.multiply, [base] * int(integer) + ([np.sqrt(base)] if half else []))
     return product if exponent > 0 else np.divide(1.0, product)
 
 
@@ -101,7 +101,7 @@ class _Evaluator:
             return _power(*args)
         return np.arctan2(*args) if expr.op == "atan2" else _UNARY[expr.op][0](*args)
 
-    def slopes(self, expr: Expr) -> dict[str, Any]:
+    def derivatives(self, expr: Expr) -> dict[str, Any]:
         if expr.op == "symbol":
             return {expr.value: 1.0} if expr.value in self.moving else {}
         if expr not in self.gradients:
@@ -109,7 +109,7 @@ class _Evaluator:
             for index, arg in enumerate(expr.args):
                 if not arg.symbols.isdisjoint(self.moving):
                     outer = self._partial(expr, index)
-                    for name, inner in self.slopes(arg).items():
+                    for name, inner in self.derivatives(arg).items():
                         step = outer * inner
                         total[name] = total[name] + step if name in total else step
             self.gradients[expr] = total

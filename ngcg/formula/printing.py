@@ -29,13 +29,13 @@ class Node(Protocol):
 
     @property
     def args(self) -> Sequence[Node]: ...
-    def terms(self) -> Sequence[tuple[float, Node]]: ...
+    def terms(self) -> Sequence[tuple[Any, Node]]: ...
     def factors(self) -> Sequence[Node]: ...
 
 
 @lru_cache(maxsize=1024)  # a sum over pairs repeats a few numbers thousands of times
 def as_fraction(value: float) -> tuple[int, int] | None:
-    """(numerator, denominator) if the number is whole, or reads best as a small fraction."""
+    """(numerator, denominator) if the number is an integer, or reads best as a small fraction."""
     if not abs(value) < 1e9:
         return None
     if value.is_integer():
@@ -49,7 +49,7 @@ def as_fraction(value: float) -> tuple[int, int] | None:
 
 
 def to_text(expr: Node) -> str:
-    return _Text().sum(expr)
+    return Printer().sum(expr)
 
 
 def to_latex(expr: Node) -> str:
@@ -57,7 +57,9 @@ def to_latex(expr: Node) -> str:
     return _Latex().sum(expr)
 
 
-class _Text:
+class Printer:
+    """Text in sympy's syntax. A tree with other numbers needs only its own `spelled`."""
+
     times = "*"
 
     def sum(self, expr: Node) -> str:
@@ -67,10 +69,10 @@ class _Text:
             text += sign + self.product(abs(coefficient), term)
         return text
 
-    def product(self, coefficient: float, term: Node) -> str:
-        top, bottom = as_fraction(coefficient) or (coefficient, 1)
-        above = [self.number(top)] if top != 1 else []
-        below = [str(bottom)] if bottom != 1 else []
+    def product(self, coefficient: Any, term: Node) -> str:
+        top, bottom = self.spelled(coefficient)
+        above = [top] if top != "1" else []
+        below = [bottom] if bottom != "1" else []
         for factor in term.factors() if term.op != "number" else ():
             if factor.op == "power" and factor.args[1].op == "number":
                 base, exponent = factor.args[0], factor.args[1].value
@@ -80,11 +82,11 @@ class _Text:
         numerator = self.times.join(above) or "1"
         return self.quotient(numerator, below) if below else numerator
 
-    def raised(self, base: Node, exponent: float) -> str:
+    def raised(self, base: Node, exponent: Any) -> str:
         if exponent in (0.5, 1):
             return self.factor(base) if exponent == 1 else self.root(base)
-        top, bottom = as_fraction(exponent) or (exponent, 1)
-        written = self.number(top) if bottom == 1 else self.quotient(str(top), [str(bottom)])
+        top, bottom = self.spelled(exponent)
+        written = top if bottom == "1" else self.quotient(top, [bottom])
         return self.power(base, written, bare=bool(_PLAIN_NUMBER.fullmatch(written)))
 
     def factor(self, expr: Node) -> str:
@@ -107,6 +109,11 @@ class _Text:
 
     def atom(self, expr: Node) -> str:
         return self.sum(expr) if self.is_bare(expr) else self.bracket(self.sum(expr))
+
+    def spelled(self, value: Any) -> tuple[str, str]:
+        """A number from 0 up, as (numerator, denominator): a decimal over 1 if that reads best."""
+        top, bottom = as_fraction(value) or (value, 1)
+        return self.number(top), str(bottom)
 
     def number(self, value: float) -> str:
         text = repr(value)
@@ -133,7 +140,7 @@ class _Text:
         return f"{name}({args})"
 
 
-class _Latex(_Text):
+class _Latex(Printer):
     times = r"\, "
 
     def number(self, value: float) -> str:
@@ -142,7 +149,7 @@ class _Latex(_Text):
     def symbol(self, name: str) -> str:
         if component := _COMPONENT.fullmatch(name):
             letter, axis, index = component.groups()
-            return f"{letter}_{{{axis}{',' * bool(index)}{index}}}"
+            return f"{letter}_{{{axis},{index}}}" if index else f"{letter}_{{{axis}}}"
         parts = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))", name)
         if parts:
             return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}"

@@ -15,9 +15,14 @@ def simplicity(term: Expr) -> float:
     """
     factors = term.factors()
     exponents = [f.args[1].value for f in factors if f.op == "power" and f.args[1].op == "number"]
-    return term.complexity + sum(
-        2 * max(abs(e) - 2, 0) - 0.1 * (e == 2) + 0.3 * (e < 0) for e in exponents
-    )
+    return term.complexity + sum(map(_power_penalty, exponents))
+
+
+def _power_penalty(exponent: float) -> float:
+    if exponent == 2:
+        return -0.1
+    further_factors = 2 * max(abs(exponent) - 2, 0)
+    return further_factors + 0.3 if exponent < 0 else further_factors
 
 
 def is_monomial(term: Expr) -> bool:
@@ -56,7 +61,8 @@ def spare_factor(expr: Expr, constants: Sequence[str]) -> Expr:
 
 
 def divisions(expr: Expr) -> int:
-    return (split_power(expr)[1] < 0) + sum(map(divisions, expr.args))
+    inner = sum(map(divisions, expr.args))
+    return inner + 1 if split_power(expr)[1] < 0 else inner
 
 
 def unwrapped(term: Expr) -> Expr:
@@ -76,7 +82,7 @@ def degree(term: Expr, variables: Collection[str]) -> int:
 
 
 def is_polynomial(term: Expr, variables: Collection[str]) -> bool:
-    """Whether the variables stand in it only as whole, positive powers."""
+    """Whether the variables stand in it only as positive integer powers."""
     return all(
         base.op == "symbol" and exponent > 0 and exponent.is_integer()
         for base, exponent in map(split_power, term.factors())

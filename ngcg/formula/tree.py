@@ -190,9 +190,10 @@ def split_power(expr: Expr) -> tuple[Expr, float]:
 
 
 def fitted_numbers(term: Expr) -> int:
-    """How many numbers in a term are neither whole nor half."""
-    own = term.op == "number" and not (2 * term.value).is_integer()
-    return own + sum(map(fitted_numbers, term.args))
+    """How many numbers in a term are neither integers nor halves."""
+    if term.op == "number":
+        return 0 if (2 * term.value).is_integer() else 1
+    return sum(map(fitted_numbers, term.args))
 
 
 def _as_divisor(factor: Expr) -> Expr:

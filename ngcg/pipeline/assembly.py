@@ -6,54 +6,54 @@ import math
 import platform
 import sys
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
 from ngcg import __version__
+from ngcg.candidate import Candidate
 from ngcg.data import Dataset, Trajectories
-from ngcg.formula import Expr, add, multiply, number
-from ngcg.formula.printing import as_fraction
+from ngcg.findings import Formula, LearnedQuantity
+from ngcg.laws import LawKind
+from ngcg.pipeline.display import displayed, displayed_value
 from ngcg.pipeline.log import Log
 from ngcg.pipeline.notation import Reading, read
-from ngcg.result import VERDICTS, BalanceLaw, Formula, LearnedQuantity, Result
+from ngcg.result import Result
+from ngcg.sections import Section
 from ngcg.settings import Settings
 from ngcg.stats import Evidence, Survey
 from ngcg.stats.quantities import Quantity
-from ngcg.verdict import BalanceCandidate, Candidate, Judge
-
-SHOWN_DIGITS = 6  # enough for a drift of the default tolerance
-_LIBRARIES = ("numpy", "scipy", "torch", "pyoperon", "pysindy")
+from ngcg.verdict import Judge
 
 
 def assemble(
     dataset: Dataset,
-    survey: Survey,
     settings: Settings,
     log: Log,
     judge: Judge,
+    kinds: Mapping[str, LawKind],
     shown: Sequence[Candidate],
     learned: Sequence[tuple[Quantity, Evidence]] = (),
     method: str = "ngcg",
 ) -> Result:
-    data = dataset.trajectories
+    data, survey = dataset.trajectories, judge.screen.survey
+    sections = {name: kind.section for name, kind in kinds.items() if kind.section}
     readings = {c: read(c.expr, log.notations) for c in shown}
-    lists: dict[str, Any] = {
-        verdict: tuple(_formula(c, data, readings[c]) for c in shown if _list_of(c) == verdict)
-        for verdict in (*VERDICTS, "balance_laws")
-    }
-    loaded = {name: sys.modules[name] for name in _LIBRARIES if name in sys.modules}
-    return Result(
-        symbols={n: dataset.headers.get(n, n) for n in (*data.names, *data.params, *data.inputs)},
+    entries = [_entry(c, sections.get(c.kind), data, readings[c]) for c in shown]
+    columns = (*data.names, *data.params, *data.inputs)
+    added = {name for c in shown for name in c.expr.symbols if name not in c.coefficients}
+    result = Result(
+        symbols={n: dataset.headers.get(n, n) for n in (*columns, *sorted(added))},
         variables=data.names,
         parameters=tuple(data.params),
         inputs=tuple(data.inputs),
-        **lists,
+        sections=tuple(sections.values()),
         unexplained=len(learned),
         method=method,
         partial=log.partial,
+        incomplete=tuple(log.incomplete),
+        failed_plugins=tuple(log.failed),
         reading=dataset.notes,
         notation=tuple(dict.fromkeys(line for one in readings.values() for line in one.legend)),
         held_out_by=judge.description,
@@ -64,8 +64,7 @@ def assemble(
         metrics=log.metrics,
         engine=log.notes.get("engine"),
         settings=asdict(settings) | {"terms": list(settings.terms), "inputs": list(data.inputs)},
-        versions={"ngcg": __version__, "python": platform.python_version()}
-        | {name: str(getattr(module, "__version__", "unknown")) for name, module in loaded.items()},
+        versions={"ngcg": __version__, "python": platform.python_version()} | _library_versions(),
         timings={**log.timings, "total": time.monotonic() - log.started},
         learned=tuple(
             LearnedQuantity(quantity, data.names, tuple(data.params), evidence.drift)
@@ -73,6 +72,18 @@ def assemble(
         ),
         held_out=judge.plotted(shown),
     )
+    return result.with_entries(entries)
+
+
+def _library_versions() -> dict[str, str]:
+    """Of the installed packages that are loaded, whichever plugin needed them."""
+    loaded = {name: module for name, module in sys.modules.copy().items() if "." not in name}
+    versions = {name: vars(module).get("__version__") for name, module in loaded.items() if module}
+    return {
+        name: str(version)
+        for name, version in sorted(versions.items())
+        if version and name not in sys.stdlib_module_names and not name.startswith("_")
+    }
 
 
 def _noise(survey: Survey) -> dict[str, dict[str, float]]:
@@ -86,18 +97,24 @@ def _noise(survey: Survey) -> dict[str, dict[str, float]]:
     }
 
 
-def _list_of(candidate: Candidate) -> str:
-    if isinstance(candidate, BalanceCandidate) and candidate.passes:
-        return "balance_laws"
-    accepted_family = candidate.coefficients and candidate.passes
-    return "families" if accepted_family else candidate.verdict.kind
+def _entry(
+    candidate: Candidate, section: Section | None, data: Trajectories, reading: Reading
+) -> tuple[str, Formula]:
+    """The key of its list, and the formula. A kind's own list says nothing of the verdict."""
+    formula = _formula(candidate, data, reading)
+    if section and candidate.passes:
+        return section.key, replace(formula, verdict=candidate.verdict.kind)
+    has_one_value = data.count == 1 or not candidate.evidence.differs
+    if candidate.verdict.kind == "relations" and has_one_value:
+        formula = replace(formula, value=displayed_value(candidate, data))
+    return candidate.verdict.kind, formula
 
 
 def _formula(candidate: Candidate, data: Trajectories, reading: Reading) -> Formula:
     evidence = candidate.evidence
     formula = Formula(
         expression=str(candidate.expr),
-        display=str(_displayed(_shortened(candidate, reading), data.params)),
+        display=str(displayed(_shortened(candidate, reading), data)),
         name=reading.name if candidate.passes else None,
         drift=_finite(evidence.drift),
         drift_bound=_finite(evidence.bound),
@@ -110,18 +127,18 @@ def _formula(candidate: Candidate, data: Trajectories, reading: Reading) -> Form
         uncertainties={str(term): error for term, error in candidate.errors.items()},
         coefficients=tuple(candidate.coefficients),
         coefficient_values={k: [*map(_finite, v)] for k, v in candidate.coefficients.items()},
+        restates=tuple(map(str, candidate.restates)),
         tree=candidate.expr,
         variables=data.names,
     )
-    if not isinstance(candidate, BalanceCandidate):
+    if candidate.rate is None:
         return formula
     rate = replace(candidate, expr=candidate.rate, errors=candidate.rate_errors)
-    return BalanceLaw(
-        **vars(formula),
+    return replace(
+        formula,
         rate=str(rate.expr),
-        rate_display=str(_displayed(rate, data.params)),
+        rate_display=str(displayed(rate, data)),
         rate_uncertainties={str(term): error for term, error in rate.errors.items()},
-        restates=tuple(map(str, candidate.restates)),
         rate_tree=rate.expr,
     )
 
@@ -135,37 +152,3 @@ def _shortened(candidate: Candidate, reading: Reading) -> Candidate:
 
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
-
-
-def _displayed(candidate: Candidate, params: Collection[str]) -> Expr:
-    """Each coefficient to the digit that its error reaches, and other numbers to SHOWN_DIGITS."""
-
-    def rounded(node: Expr, digits: int = SHOWN_DIGITS) -> Expr:
-        if node.op != "number":
-            return node.rebuilt(rounded)
-        return node if as_fraction(node.value) else number(float(f"{node.value:.{digits}g}"))
-
-    parts = []
-    for value, term in candidate.expr.terms():
-        error = candidate.errors.get(term)
-        digits = (
-            math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1 if error else 99
-        )
-        parts.append(rounded(number(value), min(max(digits, 2), SHOWN_DIGITS)) * rounded(term))
-    return _collected(add(*parts), params) if candidate.found_by != "user" else candidate.expr
-
-
-def _collected(expr: Expr, params: Collection[str]) -> Expr:
-    """k1*q**2 + k2*q**2 as (k1 + k2)*q**2."""
-    groups: dict[Expr, list[Expr]] = {}
-    for weight, term in expr.terms():
-        factors = term.factors()
-        moving = multiply(*(factor for factor in factors if not factor.symbols <= set(params)))
-        groups.setdefault(moving, []).append(weight * term / moving)
-    if all(len(group) == 1 for group in groups.values()):
-        return expr
-    sums = {
-        moving: sorted(group, key=lambda part: part.terms()[0][0] < 0)
-        for moving, group in groups.items()
-    }
-    return add(*(add(*group) * moving for moving, group in sums.items()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ngcg.data import Dataset, Trajectories
 from ngcg.errors import InputError, shown, unknown
-from ngcg.formula import Expr, parse
+from ngcg.formula import Expr, as_formula
 
 
 def with_inputs(dataset: Dataset, wanted: Sequence[str]) -> Dataset:
@@ -36,13 +36,13 @@ def with_inputs(dataset: Dataset, wanted: Sequence[str]) -> Dataset:
     return replace(dataset, trajectories=data, notes=(*dataset.notes, note))
 
 
-def conserved_formula(text: str, data: Trajectories) -> Expr:
+def conserved_formula(text: str | Expr, data: Trajectories) -> Expr:
     """A user's formula for a quantity, or for a term of one."""
-    expr = parse(text, [*data.names, *data.params, *data.inputs])
+    expr = as_formula(text, [*data.names, *data.params, *data.inputs])
     if used := expr.symbols & data.inputs.keys():
         raise InputError(
-            f"The formula {shown(text)} uses the input {min(used)}, which may appear only in a "
-            "rate. Take it out of the formula, or out of --inputs."
+            f"The formula {shown(str(text))} uses the input {min(used)}, which may appear only "
+            "in a rate. Take it out of the formula, or out of --inputs."
         )
     return expr
 

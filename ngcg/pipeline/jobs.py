@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ngcg.candidate import Candidate, Verdict
 from ngcg.data import Dataset
-from ngcg.errors import InputError, NotApplicable, PluginError, counted
-from ngcg.formula import Expr, number, parse
+from ngcg.errors import InputError, NotApplicable, PluginError, counted, described
+from ngcg.formula import Expr, as_formula, number
+from ngcg.laws import LawKind
 from ngcg.pipeline.assembly import assemble
 from ngcg.pipeline.inputs import conserved_formula, with_inputs
-from ngcg.pipeline.libraries import Fitter
-from ngcg.pipeline.lineup import Lineup
+from ngcg.pipeline.lineup import Kinds, Lineup
 from ngcg.pipeline.log import Log, Monitor
 from ngcg.pipeline.pareto import pareto
+from ngcg.pipeline.run import Run, context_of
 from ngcg.pipeline.stages import search
-from ngcg.pipeline.state import Run, context_of
 from ngcg.pipeline.surveying import surveyed
 from ngcg.result import Result
-from ngcg.roles import Claims, Stage, Verdict
+from ngcg.roles import Claims
 from ngcg.settings import Settings
 from ngcg.stats import survey_of
-from ngcg.verdict import BalanceCandidate, Candidate, Judge, hold_out, near_misses, shortlist
-from ngcg.verdict.balance_laws import beside
+from ngcg.verdict import Judge, hold_out
 
-EVERY_STAGE = max(Stage)
 ZERO = number(0)
 
 
@@ -36,38 +35,49 @@ def discover(
     dataset: Dataset,
     settings: Settings,
     monitor: Monitor | None = None,
-    last: Stage = EVERY_STAGE,
+    laws: Kinds | None = None,
 ) -> Result:
-    """Survey, split, search, and judge once. No plugin of a stage after `last` runs."""
-    log, lineup = _start(settings, monitor, last)
+    """Survey, split, search, and judge once. `laws`: the kinds to seek, if not all that are on."""
+    log, lineup = _start(settings, monitor)
     dataset = with_inputs(dataset, settings.inputs)
     terms = tuple(conserved_formula(text, dataset.trajectories) for text in settings.terms)
     dataset, survey = surveyed(dataset, settings.noise, log)
-    seen, judge = hold_out(dataset, survey, lineup.panel(), settings.seed)
+    kinds = lineup.kinds(laws)
+    judge = hold_out(dataset, survey, lineup.panel(), settings, kinds)
+    stages = {stage for kind in kinds.values() for stage in kind.stages}
     run = Run(
-        settings=settings, log=log, lineup=lineup, extractors=lineup.extractors(), terms=terms,
-        seen=seen, survey=survey, space=judge.space, screen=judge.screen,
-        fitter=Fitter(judge.sampler, settings), particles=dataset.particles,
+        log=log, lineup=lineup, screen=judge.screen, kinds=kinds,
+        extractors=lineup.extractors(stages), terms=terms, particles=dataset.particles,
     )  # fmt: skip
-    state = search(run)
+    search(run)
     log.progress("Judging on held-out data")
+    shown: list[Candidate] = []
+    formless: list[Expr] = []
+    rivals: list[Expr] = []
     with log.timed("verification"):
-        shown = judge.verdicts(shortlist(state.candidates, run.screen, run.space))
-        shown += near_misses(state.candidates, shown, run.space)
-        shown = judge.with_families(state.families, shown)
-        shown += beside(judge.balance_verdicts(state.balance_laws), shown, run.space)
-        learned = judge.unexplained(state.formless, [c for c in shown if c.passes])
-    result = assemble(dataset, survey, settings, log, judge, shown, learned)
-    return replace(result, pareto=pareto(run, state, shown))
+        for name, kind in kinds.items():
+            with lineup.blamed("law", name):
+                judged = judge.verdicts(name, kind.shortlist(run.law_context(name)))
+                shown = judge.listed(name, judged, shown)
+                formless += kind.formless()
+                rivals += kind.rivals(shown)
+        learned = judge.unexplained([*formless, *run.invariants], [c for c in shown if c.passes])
+    most = judge.screen.space.most
+    if not most:
+        log.cut_short("only one variable changes, which leaves no formula to search for")
+    elif not (log.searched or log.partial or len(run.known) >= most):
+        log.cut_short("no library of terms could be searched")
+    result = assemble(dataset, settings, log, judge, kinds, shown, learned)
+    return replace(result, pareto=pareto(rivals, judge.screen))
 
 
 @np.errstate(all="ignore")
 def verify(
     dataset: Dataset,
-    laws: Sequence[str],
+    laws: Sequence[str | Expr],
     settings: Settings,
     monitor: Monitor | None = None,
-    rates: Sequence[str] = (),
+    rates: Sequence[str | Expr] = (),
 ) -> Result:
     """Nothing is fitted or chosen, so every trajectory judges. `rates`: none, or one for each."""
     log, lineup = _start(settings, monitor)
@@ -79,18 +89,30 @@ def verify(
             f"Got {counted(len(laws), 'formula')} and {counted(len(rates), 'rate')}. "
             "Give one --rate for each --law, in the same order, and 0 for a conserved one."
         )
-    changes = [parse(text, [*_symbols(dataset), *data.inputs]) for text in rates or "0" * len(laws)]
+    known = [*_symbols(dataset), *data.inputs]
+    changes = [as_formula(rate, known) for rate in rates or [ZERO] * len(laws)]
     for expr in exprs:
         if expr.symbols.isdisjoint(names):
             raise InputError(f"The formula {expr} has no variable. Use {', '.join(names[:8])}.")
     dataset, survey = surveyed(dataset, settings.noise, log)
-    judge = Judge.of_everything(dataset.trajectories, survey, lineup.panel())
-    pairs = list(zip(exprs, changes, strict=True))
-    judged = judge.verdicts([Candidate(expr, "user") for expr, rate in pairs if rate == ZERO])
-    judged += judge.balance_verdicts(
-        [BalanceCandidate(expr, "user", rate=rate) for expr, rate in pairs if rate != ZERO]
+    kinds = lineup.kinds()
+    judge = Judge.of_everything(dataset, survey, lineup.panel(), settings, kinds)
+    claimed: dict[str, list[Candidate]] = {name: [] for name in kinds}
+    for expr, rate in zip(exprs, changes, strict=True):
+        candidate = Candidate(expr, "user", rate=None if rate == ZERO else rate)
+        claimed[_kind_of(candidate, kinds)].append(candidate)
+    judged = [one for name, own in claimed.items() for one in judge.verdicts(name, own)]
+    return assemble(dataset, settings, log, judge, kinds, judged, method="verify")
+
+
+def _kind_of(candidate: Candidate, kinds: Mapping[str, LawKind]) -> str:
+    for name, kind in kinds.items():
+        if kind.claims(candidate):
+            return name
+    raise InputError(
+        f"No kind of law that is switched on can judge {candidate.expr}. "
+        "`ngcg list-plugins --kind law` names them; enable one with --set NAME.enabled=true."
     )
-    return assemble(dataset, survey, settings, log, judge, judged, method="verify")
 
 
 def run_baseline(
@@ -100,27 +122,25 @@ def run_baseline(
     log, lineup = _start(settings, monitor)
     dataset = with_inputs(dataset, settings.inputs)
     baseline, survey = lineup.create("baseline", name), survey_of(dataset.trajectories)
-    seen, judge = hold_out(dataset, survey, lineup.panel(), settings.seed, three_ways=True)
+    judge = hold_out(dataset, survey, lineup.panel(), settings, {}, three_ways=True)
+    log.progress(label := f"Baseline: {name}")
     try:
         with log.timed(name):
-            claims = baseline.run(context_of(f"Baseline: {name}", seen, survey, settings, log))
+            claims = baseline.run(context_of(label, judge.screen.seen, judge.screen, log))
         verdicts = _verdicts(claims, _symbols(dataset))
         log.metrics |= {str(key): float(value) for key, value in claims.metrics.items()}
     except (InputError, NotApplicable):
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise PluginError(f"The baseline {name} failed ({cause}).") from error
+        raise PluginError(f"The baseline {name} failed ({described(error)}).") from error
     log.must_stop()
     judged = [Candidate(e, name, evidence=judge.evidence(e), verdict=v) for e, v in verdicts]
-    return assemble(dataset, survey, settings, log, judge, judged, method=name)
+    return assemble(dataset, settings, log, judge, {}, judged, method=name)
 
 
-def _start(
-    settings: Settings, monitor: Monitor | None, last: Stage = EVERY_STAGE
-) -> tuple[Log, Lineup]:
+def _start(settings: Settings, monitor: Monitor | None) -> tuple[Log, Lineup]:
     log = Log(settings.time_limit, monitor)
-    lineup = Lineup(settings, log, last)
+    lineup = Lineup(settings, log)
     if settings.device not in ("auto", "cpu"):  # a missing one should be refused before any work
         from ngcg.devices import resolve
 

@@ -7,44 +7,41 @@ from dataclasses import replace
 import numpy as np
 
 from ngcg.data import Columns
-from ngcg.pipeline.state import Run, State
+from ngcg.pipeline.run import Run
+from ngcg.precision import NO_LAW_DRIFT
 from ngcg.roles import Invariant, Learned
 from ngcg.stats import excerpt, measure
 
-CARRIES = 0.1  # in drift on unseen runs: past this a network has only memorised its own
 AS_STEADY = 5.0  # a formula within this factor of a network's drift accounts for it
 
 
-def learn(run: Run, state: State) -> State:
-    seen = run.seen.with_validation(run.settings.seed)
+def learn(run: Run) -> None:
+    screen, survey = run.screen, run.screen.survey
+    seen = screen.seen.with_validation(screen.settings.seed)
 
-    def carries(invariant: Invariant) -> bool:
-        return measure(invariant, excerpt(seen.validation, run.survey), run.survey).drift < CARRIES
+    def generalises(invariant: Invariant) -> bool:
+        """A network that fails on unseen runs has only memorised its own."""
+        return measure(invariant, excerpt(seen.validation, survey), survey).drift < NO_LAW_DRIFT
 
-    for name in run.lineup.learners():
-        if not run.wants(name, state):
-            continue
+    for name in filter(run.wants, run.lineup.names("learner")):
+        run.log.progress(label := f"Training: {name}")
         with run.lineup.guarded("learner", name):
-            context = run.context(f"Training: {name}", replace(state, invariants=()), seen)
+            context = replace(run.context(label, seen), invariants=())
             learned = run.lineup.create("learner", name).learn(context)
-            _check(learned, run.space.points, len(run.survey.names))
+            _check(learned, screen.space.points, len(survey.names))
             run.log.metrics |= {str(key): float(value) for key, value in learned.metrics.items()}
-            trusted = run.lineup.asked_for(name) or not run.seen.is_scarce
-            kept = learned.invariants if trusted else filter(carries, learned.invariants)
-            state = replace(state, invariants=(*state.invariants, *kept))
+            trusted = run.lineup.asked_for(name) or not screen.seen.is_scarce
+            run.invariants += [one for one in learned.invariants if trusted or generalises(one)]
             run.log.searched.append(f"the learner {name}")
-    return state
 
 
-def is_unexplained(run: Run, state: State) -> bool:
+def is_unexplained(run: Run) -> bool:
     """Whether a learned quantity holds better than any formula, exact or not, accounts for."""
-    data = run.seen.validation
-    left = run.screen.unexplained(state.invariants, state.settled, data)
+    screen, data = run.screen, run.screen.seen.validation
+    left = screen.unexplained(run.invariants, run.settled, data, screen.space)
     best = min((evidence.drift for _, evidence in left), default=0)
-    near = [c for c in state.inexact if c.passes and c.evidence.drift < AS_STEADY * best]
-    near = [candidate for candidate in near if not candidate.holds]
-    if near:
-        left = run.screen.unexplained(state.invariants, [*state.settled, *near], data)
+    if near := [c for c in run.leading if not c.holds and c.evidence.drift < AS_STEADY * best]:
+        left = screen.unexplained(run.invariants, [*run.settled, *near], data, screen.space)
     return bool(left)
 
 

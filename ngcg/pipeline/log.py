@@ -24,6 +24,8 @@ class SoFar(str):
 
 
 class Log:
+    """incomplete: why the search did not run to its end. failed: the plugins that broke."""
+
     def __init__(self, time_limit: float | None, monitor: Monitor | None) -> None:
         self.progress: Monitor = monitor or (lambda *_: None)
         self.is_watched = monitor is not None
@@ -36,16 +38,28 @@ class Log:
         self.searched: list[str] = []
         self.not_searched: list[str] = []
         self.notations: list[Notation] = []
-        self.partial = False
+        self.incomplete: list[str] = []
+        self.failed: list[str] = []
+        self._is_stopped = False
+
+    @property
+    def partial(self) -> bool:
+        return bool(self.incomplete)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def cut_short(self, reason: str) -> None:
+        """Make the result partial. `reason` is a clause, such as "the learner x failed"."""
+        if reason not in self.incomplete:
+            self.incomplete.append(reason)
+
     def must_stop(self) -> bool:
         """Whether the time is up, or the user has interrupted. The result is then partial."""
-        self.partial |= time.monotonic() > self.deadline
-        return self.partial
+        if not self._is_stopped and time.monotonic() > self.deadline:
+            self._stop("the search reached its time limit")
+        return self._is_stopped
 
     @contextmanager
     def timed(self, name: str) -> Iterator[None]:
@@ -61,4 +75,8 @@ class Log:
         try:
             yield
         except KeyboardInterrupt:
-            self.partial = True
+            self._stop("the search was interrupted")
+
+    def _stop(self, reason: str) -> None:
+        self._is_stopped = True
+        self.cut_short(reason)

@@ -1,85 +1,63 @@
-"""The search: six stages, each from (run, state) to state. It can be stopped at any point."""
+"""The search: in each stage, extractors make offers and the kinds of law search them.
+
+It can be stopped at any point, since each kind keeps its finds up to date.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-from ngcg.pipeline.balancing import fit_balance_laws
-from ngcg.pipeline.extracting import extract
-from ngcg.pipeline.inexact import fit_inexact
+from ngcg.pipeline.extracting import offers_of
 from ngcg.pipeline.learning import is_unexplained, learn
 from ngcg.pipeline.log import SoFar
 from ngcg.pipeline.notation import read
-from ngcg.pipeline.state import Run, State
+from ngcg.pipeline.run import Run
 from ngcg.roles import Stage
 
+# Cheapest first. Stage.FOLLOW_UP comes after each one that has found a law.
+ORDER = (
+    Stage.LINEAR, Stage.LIBRARIES, Stage.RATES, Stage.FITTED, Stage.UNEXPLAINED, Stage.FAMILIES,
+)  # fmt: skip
 
-def search(run: Run) -> State:
-    state = State()
+
+def search(run: Run) -> None:
     for extractors in run.extractors.values():
         for extractor in extractors.values():
             if check := getattr(extractor, "check", None):
-                check(run.context("Checking the settings", state))
-    for step in STAGES.values():
+                check(run.context("Checking the settings"))
+    for stage in ORDER:
         with run.log.interruptible():
-            known, shown = run.known(state), (state.exact, state.inexact, state.balance_laws)
-            state = step(run, state)
-            state = state if run.known(state) == known else follow_up(run, state)
-            if run.log.is_watched and shown != (state.exact, state.inexact, state.balance_laws):
-                run.log.progress(SoFar(_leading(run, state)))
-    return state
+            known, leading = run.known, [[*kind.leading] for kind in run.kinds.values()]
+            _run_stage(run, stage)
+            if run.known != known:
+                _run_stage(run, Stage.FOLLOW_UP)
+            if run.log.is_watched and leading != [[*kind.leading] for kind in run.kinds.values()]:
+                run.log.progress(SoFar(_as_read(run)))
+        if run.log.must_stop():
+            break
 
 
-def _leading(run: Run, state: State) -> list[str]:
+def _run_stage(run: Run, stage: Stage) -> None:
+    if stage not in run.extractors or (stage == Stage.UNEXPLAINED and not is_unexplained(run)):
+        return
+    run.stage = stage
+    if stage == Stage.FITTED:
+        learn(run)
+    for extractor in run.extractors[stage]:
+        if stage != Stage.LINEAR and not run.wants(extractor):
+            continue
+        run.offers += (offers := offers_of(run, extractor))
+        for name, kind in run.kinds.items() if offers else ():
+            with run.lineup.guarded("law", name):
+                kind.take(offers, run.law_context(name))
+    for name, kind in run.kinds.items():
+        if stage in kind.stages:
+            with run.lineup.guarded("law", name):
+                kind.search(run.law_context(name))
+
+
+def _as_read(run: Run) -> list[str]:
     """The formulas that would be listed if the search ended here, as people read them."""
-    passing = [*state.exact, *(candidate for candidate in state.inexact if candidate.passes)]
-    exprs = run.space.basis(passing) if state.inexact else run.space.live(state.exact)
-    shown = [str(read(expr, run.log.notations).short or expr) for expr in exprs]
-    return shown + [f"d/dt ({law.expr}) = {law.rate}" for law in state.balance_laws]
-
-
-def follow_up(run: Run, state: State) -> State:
-    """Libraries that are built from the terms of the laws just found."""
-    return fit_inexact(run, extract(run, state, Stage.FOLLOW_UP))
-
-
-def linear_laws(run: Run, state: State) -> State:
-    """Single columns and their sums, which make every later search smaller."""
-    return extract(run, state, Stage.LINEAR)
-
-
-def fixed_libraries(run: Run, state: State) -> State:
-    """Null vectors of the libraries, smallest first; then what they conserve inexactly."""
-    return fit_inexact(run, extract(run, state, Stage.LIBRARIES))
-
-
-def balance_laws(run: Run, state: State) -> State:
-    """Quantities from the same libraries that friction, a leak or an input changes slowly."""
-    return fit_balance_laws(run, extract(run, state, Stage.RATES))
-
-
-def fitted_forms(run: Run, state: State) -> State:
-    """The learners look for anything beyond the known laws, and guide forms with constants."""
-    return fit_inexact(run, extract(run, learn(run, state), Stage.FITTED), reopen=True)
-
-
-def unexplained_quantities(run: Run, state: State) -> State:
-    """The slowest searches, for a learned quantity that still has no formula."""
-    if not is_unexplained(run, state):
-        return state
-    return fit_inexact(run, extract(run, state, Stage.UNEXPLAINED), reopen=True)
-
-
-def families(run: Run, state: State) -> State:
-    """Forms with coefficients of each trajectory's own."""
-    return fit_inexact(run, extract(run, state, Stage.FAMILIES), reopen=True)
-
-
-STAGES: dict[Stage, Callable[[Run, State], State]] = {
-    Stage.LINEAR: linear_laws,
-    Stage.LIBRARIES: fixed_libraries,
-    Stage.RATES: balance_laws,
-    Stage.FITTED: fitted_forms,
-    Stage.UNEXPLAINED: unexplained_quantities,
-    Stage.FAMILIES: families,
-}
+    texts, others = [], [c for kind in run.kinds.values() if kind.section for c in kind.leading]
+    for one in [*run.screen.space.independent(run.leading), *others]:
+        text = str(read(one.expr, run.log.notations).short or one.expr)
+        texts.append(text if one.rate is None else f"d/dt ({text}) = {one.rate}")
+    return texts

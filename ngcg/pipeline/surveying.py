@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ngcg.data import Dataset, Trajectories
+from ngcg.errors import listing, percent
 from ngcg.pipeline.log import Log
 from ngcg.stats import Survey, survey_of
 from ngcg.stats.outliers import without_outliers
@@ -16,6 +17,42 @@ FAULTS_SHOWN = 3  # columns named in a warning, to keep it to a few lines
 
 def surveyed(dataset: Dataset, noise: str | float | None, log: Log) -> tuple[Dataset, Survey]:
     log.progress("Measuring noise")
+    dataset, survey = _without_spikes(dataset, noise, log)
+    return replace(
+        dataset, notes=(*dataset.notes, *_scatter_notes(survey), *_zero_notes(survey))
+    ), survey
+
+
+def _scatter_notes(survey: Survey) -> list[str]:
+    """A column that only scatters is not called constant: that may be how it moves."""
+    columns = zip(
+        survey.names, survey.centres, survey.scales, survey.noise, survey.live, strict=True
+    )
+    scattered = [
+        f"{name} ({percent(scale / abs(centre))})"
+        for name, centre, scale, noise, is_live in columns
+        if noise and not is_live
+    ]
+    note = f"Not searched, since each only scatters about one value: {listing(scattered)}."
+    return [note] if scattered else []
+
+
+def _zero_notes(survey: Survey) -> list[str]:
+    """It is a guess: a column in tiny units that only scatters looks the same."""
+    assert survey.constant_sizes is not None
+    columns = zip(survey.names, survey.lows, survey.highs, survey.constant_sizes, strict=True)
+    zeros = [
+        f"{name} (up to {max(-low, high):.0e})"
+        for name, low, high, size in columns
+        if 0 < max(-low, high) < size
+    ]
+    note = f"Taken for zero, as the round-off of larger columns: {listing(zeros)}."
+    return [note] if zeros else []
+
+
+def _without_spikes(
+    dataset: Dataset, noise: str | float | None, log: Log
+) -> tuple[Dataset, Survey]:
     with log.timed("survey"):
         data = _with_errors(dataset.trajectories, noise, log)
         dataset = replace(dataset, trajectories=data)
@@ -39,7 +76,7 @@ def _with_errors(data: Trajectories, noise: str | float | None, log: Log) -> Tra
     if data.errors is None or not (faults := contradicted(sample_of(data))):
         return data
     source = "the error bars" if noise is None else f"--noise {noise}"
-    more = f"; and {len(faults) - FAULTS_SHOWN} more" * (len(faults) > FAULTS_SHOWN)
+    more = f"; and {len(faults) - FAULTS_SHOWN} more" if len(faults) > FAULTS_SHOWN else ""
     log.warn(
         f"The data contradicts {source}: {'; '.join([*faults.values()][:FAULTS_SHOWN])}{more}. "
         "For those variables the noise was taken from the data. Check that the figure is one "

@@ -4,65 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from ngcg.findings import BalanceLaw, Findings, Formula
+from ngcg.findings import Findings, Formula, has_found, headed
+from ngcg.report.headlines import headline, shortfall
 from ngcg.report.proofs import proof_text
-from ngcg.report.text import printable
-from ngcg.report.typesetting import balance_mathml, embedded, figure_of, latex, mathml
+from ngcg.report.text import capitalised, printable
+from ngcg.report.typesetting import embedded, figure_of, latex, mathml, rate_mathml, value_mathml
 
 _DECIMAL = re.compile(r"(?<![\w.])[0-9]+\.[0-9]{5,}(e[-+]?[0-9]+)?")
-
-
-@dataclass(frozen=True)
-class Section:
-    key: str
-    one: str
-    several: str
-    meaning: str
-
-
-_SECTIONS = (
-    Section(
-        "laws",
-        "conservation law",
-        "conservation laws",
-        "Constant along trajectories that were used for neither fitting nor selection, and "
-        "different from one trajectory to the next.",
-    ),
-    Section(
-        "balance_laws",
-        "balance law",
-        "balance laws",
-        "A quantity that friction, a leak or an input changes slowly, with its rate of change. "
-        "The figures are those of its budget: the quantity less the integral of the rate.",
-    ),
-    Section(
-        "approximate",
-        "approximately conserved quantity",
-        "approximately conserved quantities",
-        "Clearly held, but with a measurable drift, or with too little data to bound it tightly. "
-        "This is not a claim of exact conservation.",
-    ),
-    Section(
-        "families",
-        "family of laws",
-        "families of laws",
-        "One form, with coefficients fitted to each trajectory: parameters that the data does not "
-        "list.",
-    ),
-    Section(
-        "relations",
-        "relation",
-        "relations",
-        "Constant, but not shown to be a law: its value is the same on every trajectory, or there "
-        "are too few to tell.",
-    ),
-)
 
 
 def render_page(result: Findings) -> str:
@@ -78,34 +31,18 @@ def render_summary(result: Findings) -> str:
 
 
 def _figures(result: Findings) -> dict[Any, str]:
-    """Images, by (list, place in it) or by name."""
+    """Images, by name or by the identity of what they show."""
     from ngcg.report import plots
 
     figures: dict[Any, Any] = {"pareto": plots.pareto_figure(result)} if result.pareto else {}
     if result.held_out is not None:
-        keys = ["laws", "balance_laws", "approximate", "families", "learned", "relations"]
-        found = [(key, place) for key in keys for place in range(len(getattr(result, key)))]
+        found = [one for _, one in plots.found_in(result)]
         misses = len(result.rejected) if result.method == "verify" else 0 if found else 1
-        shown = found + [("rejected", place) for place in range(len(result.rejected))][:misses]
-        for key, place in shown[: plots.MOST_PLOTTED]:
-            figures[key, place] = plots.formula_figure(result, getattr(result, key)[place])
+        for one in [*found, *result.rejected[:misses]][: plots.MOST_PLOTTED]:
+            figures[id(one)] = plots.formula_figure(result, one)
         if not found:
             figures["data"] = plots.data_figure(result)
     return {key: embedded(figure) for key, figure in figures.items()}
-
-
-def _headline(result: Findings) -> str:
-    counts = [(len(getattr(result, one.key)), one) for one in _SECTIONS]
-    parts = [f"{n} {one.one if n == 1 else one.several}" for n, one in counts if n]
-    if count := result.unexplained:
-        what = "quantity" if count == 1 else "quantities"
-        parts.insert(
-            len(parts) - bool(result.relations), f"{count} conserved {what} with no formula"
-        )
-    if len(parts) == bool(result.relations):
-        nothing = "No law confirmed" if result.method == "verify" else "No law found"
-        return "; ".join([nothing, *parts])
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _render(template: str, result: Findings, **more: Any) -> str:
@@ -116,11 +53,13 @@ def _render(template: str, result: Findings, **more: Any) -> str:
         return mathml(text, symbols(formula), whole and result.is_field)
 
     def stated(formula: Formula) -> Markup:
-        """The formula, or a balance law's whole equation."""
+        """The formula, or the equation of its rate."""
         quantity = typeset(formula.display, formula)
-        if not isinstance(formula, BalanceLaw):
+        if formula.value is not None:
+            return value_mathml(quantity, typeset(f"{formula.value:.12g}", None, False))
+        if not formula.rate_display:
             return quantity
-        return balance_mathml(quantity, typeset(formula.rate_display))
+        return rate_mathml(quantity, typeset(formula.rate_display))
 
     environment = Environment(
         loader=PackageLoader("ngcg.report"),
@@ -132,9 +71,10 @@ def _render(template: str, result: Findings, **more: Any) -> str:
     )
     environment.filters |= {"figure": figure_of, "typeset": typeset, "plain": _plain}
     environment.filters |= {"rounded": _rounded, "stated": stated}
-    environment.filters |= {"proof": proof_text}
+    environment.filters |= {"proof": proof_text, "capitalised": capitalised, "id": id}
     environment.filters["latex"] = lambda one: latex(one.display, symbols(one)) or one.latex()
-    environment.globals |= {"result": result, "verdicts": _SECTIONS, "headline": _headline(result)}
+    environment.globals |= {"result": result, "groups": headed(result), "found": has_found(result)}
+    environment.globals |= {"headline": headline(result), "shortfall": shortfall(result)}
     return environment.get_template(template).render(more)
 
 

@@ -17,20 +17,20 @@ from matplotlib.ticker import MaxNLocator
 
 from ngcg.data import Array, Trajectories
 from ngcg.errors import InputError
-from ngcg.findings import BalanceLaw, Findings, Formula, LearnedQuantity
+from ngcg.findings import Findings, Formula, LearnedQuantity, headed, series_name
 from ngcg.formula import evaluate
-from ngcg.report.text import printable
-from ngcg.stats.budget import integral_name
+from ngcg.report.text import capitalised, printable
+from ngcg.sections import RELATIONS
 from ngcg.stats.quantities import values_of
 
 MOST_PLOTTED = 8
 _COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))  # yellow is too faint
 _INK, _FAINT = "#333a45", "#c3c9d2"
-_WIDTH, _ROW = 10.0, 2.6  # inches
-_FLAT = 0.02  # share of a constant shown on each side of it
+_FIGURE_WIDTH, _ROW_HEIGHT = 10.0, 2.6  # inches
+_MARGIN = 0.02  # share of a constant shown on each side of it
 _LONGEST_STEP = 0.12  # share of a panel: lines through longer steps are a scribble
 _FEW_ROWS = 30  # up to which each row gets a dot
-_MOST_PAIRED = 12  # variables tried as a portrait's axes
+_PORTRAIT_VARIABLES = 12  # variables tried as a portrait's axes
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a header's $ is not markup
 
 
@@ -38,12 +38,13 @@ _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a header's 
 class Quantity:
     """(row,) `values` on the held-out trajectories, NaN where undefined, and what they use.
 
-    budget: for a balance law, the values less the integral of its rate.
+    series: what should be constant, if that is not the values. title: its name.
     """
 
     values: Array
     symbols: frozenset[str]
-    budget: Array | None = None
+    series: Array | None = None
+    title: str = ""
 
 
 class _Figure(Figure):
@@ -54,6 +55,17 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
+def found_in(result: Findings) -> list[tuple[str, Formula | LearnedQuantity]]:
+    """All that was accepted, with a title for each."""
+    groups = headed(result)
+    relations = [(f"Relation: {one}", one) for one in groups.pop(RELATIONS, ())]
+    return [
+        *((f"{capitalised(s.one)}: {one}", one) for s, own in groups.items() for one in own),
+        *(("Conserved, with no formula", one) for one in result.learned),
+        *relations,
+    ]
+
+
 def overview(result: Findings) -> Figure:
     """A row of panels for each formula found, or else for the nearest misses, or the data alone."""
     if result.held_out is None:
@@ -61,21 +73,11 @@ def overview(result: Findings) -> Figure:
             "A loaded result holds no trajectories to plot. Run ngcg.verify on the data with its "
             "formulas, and plot that."
         )
-    kinds = {
-        "Law": result.laws,
-        "Balance law": result.balance_laws,
-        "Approximate": result.as_shown().approximate,
-        "Family": result.families,
-    }
-    rows: list[tuple[str, Formula | LearnedQuantity]]
-    rows = [(f"{kind}: {one}", one) for kind, found in kinds.items() for one in found]
-    rows += [("Conserved, with no formula", one) for one in result.learned]
-    rows += [(f"Relation: {one.display}", one) for one in result.relations]
-    rows = rows or [(f"Rejected: {one}", one) for one in result.rejected[:2]]
+    rows = found_in(result.as_shown()) or [(f"Rejected: {one}", one) for one in result.rejected[:2]]
     if not rows:
         return data_figure(result)
     more, rows = len(rows) - MOST_PLOTTED, rows[:MOST_PLOTTED]
-    figure = _Figure((_WIDTH, (_ROW + 0.3) * len(rows)), layout="constrained")
+    figure = _Figure((_FIGURE_WIDTH, (_ROW_HEIGHT + 0.3) * len(rows)), layout="constrained")
     parts = figure.subfigures(len(rows), squeeze=False)[:, 0]
     for part, (title, one) in zip(parts, rows, strict=True):
         part.suptitle(_short(title, 110), x=0.01, ha="left", size=11, **_LITERAL)
@@ -86,7 +88,7 @@ def overview(result: Findings) -> Figure:
 
 
 def formula_figure(result: Findings, one: Formula | LearnedQuantity) -> Figure:
-    figure = Figure((_WIDTH, _ROW), layout="constrained")
+    figure = Figure((_FIGURE_WIDTH, _ROW_HEIGHT), layout="constrained")
     _panels(figure, result, _quantity(result, one))
     return figure
 
@@ -94,7 +96,7 @@ def formula_figure(result: Findings, one: Formula | LearnedQuantity) -> Figure:
 def data_figure(result: Findings) -> Figure:
     """The first variables against time, and a portrait, with a colour for each trajectory."""
     data = _held_out(result)
-    figure = _Figure((_WIDTH, _ROW), layout="constrained")
+    figure = _Figure((_FIGURE_WIDTH, _ROW_HEIGHT), layout="constrained")
     across, up = _axes_for(data, frozenset(data.names))
     panels = figure.subplots(1, 3 if across else 1, squeeze=False)[0]
     shades, scale = data.owner.astype(float), Normalize(0, max(data.count - 1, 1))
@@ -144,9 +146,11 @@ def _quantity(result: Findings, one: Formula | LearnedQuantity) -> Quantity:
             values, symbols = evaluate(one.tree, columns | unknown), one.tree.symbols
     values = np.broadcast_to(values, data.times.shape)
     values = np.where(np.isfinite(values), values, np.nan)
-    if isinstance(one, BalanceLaw):
-        return Quantity(values, symbols, values - columns[integral_name(one.tree, one.rate_tree)])
-    return Quantity(values, symbols)
+    if isinstance(one, LearnedQuantity):
+        return Quantity(values, symbols)
+    titles = (section.series for section, formulas in headed(result).items() if one in formulas)
+    series = columns.get(series_name(one.tree, one.rate_tree))
+    return Quantity(values, symbols, series, next(titles, "") or "What should be constant")
 
 
 def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
@@ -159,21 +163,21 @@ def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
     panels = figure.subplots(1, 3 if across else 2)
     _curves(panels[0], data, _elapsed(data), values, level, scale)
     _dress(panels[0], "Value", "time since the start", "")
-    if quantity.budget is None:
+    if quantity.series is None:
         _curves(panels[1], data, _elapsed(data), values - level, level, scale)
         _dress(panels[1], "Less its own mean", "time since the start", "")
-    else:  # on the same scale, to show how much of the change the rate accounts for
-        _curves(panels[1], data, _elapsed(data), quantity.budget, level, scale)
-        _dress(panels[1], "Budget: less the integral of the rate", "time since the start", "")
+    else:  # on the same scale, to show how much of the change is accounted for
+        _curves(panels[1], data, _elapsed(data), quantity.series, level, scale)
+        _dress(panels[1], _short(quantity.title, 48), "time since the start", "")
         limits = [*panels[0].get_ylim(), *panels[1].get_ylim()]
         for panel in panels[:2]:
             panel.set_ylim(min(limits), max(limits))
     # Zoomed in on its own rounding, a relation would look wild.
-    if known.any() and quantity.budget is None:
+    if known.any() and quantity.series is None:
         middle, wobble = np.nanmean(values), np.nanstd(values - level)
-        room = _FLAT * abs(middle)
-        if np.ptp(means) <= 3 * wobble + 1e-12 * abs(middle) and np.ptp(values[known]) < room:
-            scale.vmin, scale.vmax = panels[0].set_ylim(middle - room, middle + room)
+        margin = _MARGIN * abs(middle)
+        if np.ptp(means) <= 3 * wobble + 1e-12 * abs(middle) and np.ptp(values[known]) < margin:
+            scale.vmin, scale.vmax = panels[0].set_ylim(middle - margin, middle + margin)
     if across:
         columns = data.columns()
         _curves(panels[2], data, columns[across], columns[up], values, scale)
@@ -189,7 +193,9 @@ def _axes_for(data: Trajectories, symbols: frozenset[str]) -> tuple[str | None, 
     moves = data.centred(data.states).std(0) > 1e-9 * np.abs(data.states).max(0)
     moving = [name for name, does in zip(data.names, moves, strict=True) if does]
     own = [name for name in moving if name in symbols]
-    names = (own if len(own) > 1 else own + [n for n in moving if n not in own])[:_MOST_PAIRED]
+    names = (own if len(own) > 1 else own + [n for n in moving if n not in own])[
+        :_PORTRAIT_VARIABLES
+    ]
     if len(names) < 2:
         return None, (names or data.names)[0]
     states = data.centred(data.states[:, [data.names.index(name) for name in names]])
@@ -215,7 +221,7 @@ def _curves(
     style: dict[str, Any] = {"cmap": _COLOURS, "norm": scale, "rasterized": True}
     steps = np.nan_to_num(np.abs(np.diff(points, axis=0, prepend=points[:1])))
     extent = np.fmax.reduce(points) - np.fmin.reduce(points)
-    extent = np.maximum(extent, _FLAT * np.fmax.reduce(np.abs(points)))
+    extent = np.maximum(extent, _MARGIN * np.fmax.reduce(np.abs(points)))
     smooth = (data.means(steps) <= _LONGEST_STEP * extent).all(1)
     few = data.lengths <= _FEW_ROWS
     joined = np.flatnonzero((smooth | few)[data.owner][1:] & (np.diff(data.owner) == 0))
@@ -229,7 +235,7 @@ def _curves(
 
 
 def _dress(axes: Axes, title: str, across: str, up: str) -> None:
-    axes.set_title(title, size=9.5, color=_INK, pad=12)
+    axes.set_title(title, size=9.5, color=_INK, pad=12, **_LITERAL)
     axes.set_xlabel(across, size=9, color=_INK, **_LITERAL)
     axes.set_ylabel(up, size=9, color=_INK, **_LITERAL)
     axes.spines[["top", "right"]].set_visible(False)

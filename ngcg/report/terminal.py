@@ -6,24 +6,21 @@ import io
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich.console import Console, ConsoleOptions, Group, RenderableType
 from rich.text import Text
 
 from ngcg.errors import counted, percent
-from ngcg.findings import BalanceLaw, Findings, Formula
+from ngcg.findings import Findings, Formula, has_found, headed
+from ngcg.report.headlines import nothing_found, shortfall
 from ngcg.report.proofs import constants_text, proof_text
-from ngcg.report.text import printable
+from ngcg.report.text import capitalised, printable
+from ngcg.sections import APPROXIMATE, LAWS, RELATIONS
 
-_SECTIONS = (
-    ("laws", "Conservation law", "Conservation laws", "green"),
-    ("balance_laws", "Balance law", "Balance laws", "blue"),
-    ("approximate", "Approximately conserved", "Approximately conserved", "yellow"),
-    ("families", "Family (coefficients differ between runs)", "Families", "cyan"),
-    ("relations", "Relation (constant, but not shown to be a law)", "Relations", "cyan"),
-)  # fmt: skip
+_COLOURS = {LAWS: "green", APPROXIMATE: "yellow", RELATIONS: "cyan"}  # other kinds' are blue
 _LISTED = 8
+_FEW_STUCK = 2  # more columns that never change share one line, or they would bury the sums
 _SHOWN_ERROR = 2e-4  # relative: a smaller standard error is the integral's, not the data's
 
 
@@ -43,20 +40,20 @@ def plain_text(result: Findings) -> str:
 
 def _answer(result: Findings) -> Iterator[RenderableType]:
     if result.partial:
-        yield Text(
-            "Partial result: the search stopped early, so laws may be missing.", "bold yellow"
-        )
-    found = any(getattr(result, key) for key, *_ in _SECTIONS[:-1])
-    if not found and result.method != "verify":
-        yield Text("No formula found." if result.unexplained else "No law found.", "bold")
-    for key, one, several, colour in _SECTIONS:
-        if formulas := getattr(result, key):
-            title = one if len(formulas) == 1 else f"{several}: {len(formulas)}"
-            yield Group(Text(title, f"bold {colour}"), *_entries(formulas, result))
+        yield Text(printable(f"Partial result: {shortfall(result)}."), "bold yellow")
+    found = has_found(result)
+    if not (found or result.relations or result.method == "verify"):
+        yield Text(f"{nothing_found(result)}.", "bold")
+    for section, formulas in headed(result).items():
+        title = section.one if len(formulas) == 1 else section.several
+        title += " (constant, but not shown to be a law)" if section == RELATIONS else ""
+        title += f": {len(formulas)}" if len(formulas) > 1 else ""
+        heading = Text(printable(capitalised(title)), f"bold {_COLOURS.get(section, 'blue')}")
+        yield Group(heading, *_entries(formulas, result))
     if count := result.unexplained:
         what = "quantity is" if count == 1 else "quantities are"
         yield Text(
-            f"{count} {'more ' * found}{what} conserved on held-out data, but "
+            f"{count} {'more ' if found else ''}{what} conserved on held-out data, but "
             "the form is unknown. Try --effort thorough, or suggest terms with --term.",
             "bold",
         )
@@ -65,22 +62,27 @@ def _answer(result: Findings) -> Iterator[RenderableType]:
         yield Group(Text(title, "bold red"), *_entries(result.rejected, result))
 
 
-def _entries(formulas: tuple[Formula, ...], result: Findings) -> Iterator[RenderableType]:
+def _entries(formulas: Sequence[Formula], result: Findings) -> Iterator[RenderableType]:
     shared = len(formulas) > 1 and len({formula.reason for formula in formulas}) == 1
-    for formula in formulas:
-        yield _Wrapped(f"∫ ({formula}) dx" if result.is_field else str(formula))
+    stuck = [one for one in formulas if one.tree.op == "symbol" and one.value is not None]
+    stuck = stuck if len(stuck) > _FEW_STUCK and not result.is_field else []
+    for formula in (one for one in formulas if one not in stuck):
+        stated = f"∫ ({formula}) dx" if result.is_field else str(formula)
+        yield _Wrapped(stated if formula.value is None else f"{stated} = {formula.value:.12g}")
         figures = f"drift {_figure(formula.drift)}, at most {_figure(formula.drift_bound)}"
         lines = [f"{formula.name}: {figures}" if formula.name else figures]
         lines += [proof_text(formula)] if formula.proof else []
-        lines += _coefficients(formula) if isinstance(formula, BalanceLaw) else []
+        lines += _coefficients(formula) if formula.rate else []
         lines += [_range(name, values) for name, values in formula.coefficient_values.items()]
         for line in [*lines, *([] if shared else [formula.reason])]:
             yield _Hanging(line, " " * 6)
+    if stuck:
+        yield _Hanging(", ".join(f"{one} = {one.value:.12g}" for one in stuck), "  Never change: ")
     if shared:
         yield _Hanging(formulas[0].reason, "  Each: ")
 
 
-def _coefficients(law: BalanceLaw) -> Iterator[str]:
+def _coefficients(law: Formula) -> Iterator[str]:
     """The fitted ones, with their standard errors: to a user they are measurements."""
     for side, formula in (("quantity", law), ("rate", law.rate_formula())):
         parts = [
@@ -173,7 +175,7 @@ def _level(figures: Mapping[str, float]) -> str:
     if figures["rounding"] > 1.2 * figures["noise"]:
         return f"{figures['rounding']:.2g} (rounding)"
     if share := figures.get("share"):
-        return percent(share) + f" ±{figures['floor']:.2g}" * bool(figures["floor"])
+        return percent(share) + (f" ±{figures['floor']:.2g}" if figures["floor"] else "")
     return f"{figures['noise']:.2g}"
 
 
@@ -184,13 +186,13 @@ def _whole_search(result: Findings) -> dict[str, str]:
 
 def _search_in_brief(result: Findings) -> str:
     """Nothing, unless a reader could take the answer for more complete than it is."""
-    exact = len(result.laws + result.balance_laws + result.relations)
-    is_found = any(getattr(result, key) for key, *_ in _SECTIONS[:-1])
+    listed = [key for key, _ in result.entries() if key not in (APPROXIMATE.key, "rejected")]
     is_quick, skipped = result.settings.get("effort") == "quick", len(result.not_searched)
-    if is_found and (exact >= len(result.variables) - 1 or not (skipped or is_quick)):
+    is_full = len(listed) >= len(result.variables) - 1
+    if has_found(result) and (is_full or not (skipped or is_quick)):
         return ""
-    text = counted(len(result.searched), "library") + " at quick effort" * is_quick
-    return text + f", and left out {skipped}" * bool(skipped) + "; see --verbose."
+    text = counted(len(result.searched), "library") + (" at quick effort" if is_quick else "")
+    return text + (f", and left out {skipped}" if skipped else "") + "; see --verbose."
 
 
 def _some(items: list[str], most: int) -> str:

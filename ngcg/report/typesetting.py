@@ -37,7 +37,7 @@ def mathml(text: str, symbols: Collection[str], integral: bool = False) -> Marku
         return _element(written) if written else Markup("<code>{}</code>").format(text)
     pieces = []
     for place, (weight, term) in enumerate(terms):
-        sign = ("{} - " if weight < 0 else "{} + ") if place else "-" * (weight < 0)
+        sign = ("{} - " if weight < 0 else "{} + ") if place else "-" if weight < 0 else ""
         body = to_latex(multiply(abs(weight), term))
         pieces.append(
             sign + (rf"\left({body}\right)" if term.op == "add" and abs(weight) == 1 else body)
@@ -50,10 +50,14 @@ def mathml(text: str, symbols: Collection[str], integral: bool = False) -> Marku
     return Markup("<wbr>").join(map(_element, pieces))
 
 
-def balance_mathml(quantity: Markup, rate: Markup) -> Markup:
+def rate_mathml(quantity: Markup, rate: Markup) -> Markup:
     """d/dt (quantity) = rate, from the markup of each."""
     opening, closing = _element(r"\frac{d}{dt} \bigl("), _element(r"\bigr) = {}")
     return Markup("<wbr>").join([opening + quantity + closing, rate])
+
+
+def value_mathml(quantity: Markup, value: Markup) -> Markup:
+    return Markup("<wbr>").join([quantity, _element("{} = {}") + value])
 
 
 def _element(piece: str) -> Markup:

@@ -10,14 +10,14 @@ from pathlib import Path
 from string import Template
 
 from ngcg.errors import InputError, unknown
-from ngcg.hooks import KINDS
 from ngcg.registry import installed
 from ngcg.settings import presets
 
 LONGEST_NAME = 40
 
-# "plugins" would give the built-ins' module name, and the others are methods in `compare`.
-_RESERVED = ("plugins", "ngcg", *presets())
+# "plugins" would give the built-ins' module name, "auto" is a value of --engine, and the others
+# are methods in `compare`.
+_RESERVED = ("plugins", "auto", "ngcg", *presets())
 _OPTIONS = {
     "system": ("stiffness", '1.0, "The weight of the quartic term.", minimum=0'),
     "learner": ("ridge", '1e-9, "Steadies the fit when variables are collinear.", minimum=0'),
@@ -25,6 +25,10 @@ _OPTIONS = {
     "verifier": ("limit", '0.5, "The largest change, as a share of the spread.", minimum=0'),
     "baseline": ("limit", '1e-3, "The largest share of variation within trajectories.", minimum=0'),
     "reader": ("sign", '"=", "What stands between a name and its value."'),
+    "model": ("arrow", '"->", "What stands between reactants and products."'),
+    "law": ("least", '0.1, "The least decay over a run, as a logarithm.", minimum=0'),
+    "source": ("runs", '12, "How many trajectories to make.", minimum=2'),
+    "engine": ("terms", '4, "The most terms in a formula.", minimum=1'),
 }
 _SUMMARIES = {
     "system": "An oscillator in a quartic well",
@@ -33,15 +37,25 @@ _SUMMARIES = {
     "verifier": "Rejects what ends far from where it began",
     "baseline": "The steadiest sum of squares",
     "reader": "Lines of name=value pairs",
+    "model": "Reactions with mass action, one a line",
+    "law": "Variables that decay exponentially",
+    "source": "A simulated spring, asked for as spring:STIFFNESS",
+    "engine": "Sums of simple functions, one term at a time",
 }
+KINDS = tuple(_SUMMARIES)
+_MODEL_SAMPLE = "tests/enzyme.reactions"
 
 
-def example_command(name: str, kind: str) -> str:
+def example_command(name: str, kind: str, folder: str = ".") -> str:
     return {
         "system": f"ngcg run --system {name}",
         "learner": "ngcg run --system rigid_body",
         "baseline": f"ngcg run --system rigid_body --effort quick --baseline {name}",
         "reader": "ngcg discover your-file.pairs",
+        "model": f"ngcg discover {folder}/{_MODEL_SAMPLE}",
+        "law": "ngcg discover your-file.csv --report report.html",
+        "source": "ngcg discover spring:4 --effort quick",
+        "engine": f"ngcg discover your-file.csv --engine {name}",
     }.get(kind, "ngcg run --system rigid_body --effort quick")
 
 
@@ -53,8 +67,11 @@ def write_package(name: str, kind: str, folder: Path | None = None) -> tuple[Pat
     words = {
         "name": name,
         "kind": kind,
+        "hook": "reader" if kind == "model" else kind,
+        "reads_models": "        reads_models=True,\n" if kind == "model" else "",
         "distribution": distribution,
         "module": module,
+        "key": f"{name.replace('-', '_')}_laws",
         "summary": _SUMMARIES[kind],
         "factory": "system" if kind == "system" else kind.capitalize(),
         "option": _OPTIONS[kind][0],
@@ -69,6 +86,8 @@ def write_package(name: str, kind: str, folder: Path | None = None) -> tuple[Pat
         f"{module}/{kind}.py": f"{kind}.py",
         f"tests/test_{module}.py": f"test_{kind}.py",
     }
+    if kind == "model":
+        sources[_MODEL_SAMPLE] = "enzyme.reactions"
     texts = {
         path: Template((files(__name__) / "templates" / f"{source}.in").read_text("utf-8"))
         for path, source in sources.items()

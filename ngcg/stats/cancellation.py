@@ -16,7 +16,8 @@ from ngcg.data import Array, Columns, Trajectories
 from ngcg.formula import Expr, evaluate
 from ngcg.stats.survey import Survey
 
-MOST_ROWS = 6000  # the ratio is wanted only to some tens of percent
+SHUFFLED_ROWS = 6000  # the ratio is wanted only to some tens of percent
+LEAST_SCATTER = 1e-14  # of the size of a formula's terms: the round-off of one evaluation
 
 
 def cancellation(expr: Expr, data: Trajectories, survey: Survey) -> float:
@@ -24,13 +25,13 @@ def cancellation(expr: Expr, data: Trajectories, survey: Survey) -> float:
     moving = [n for n, moves in zip(survey.names, survey.moving, strict=True) if moves]
     if expr.op == "symbol" or not (moving := [name for name in moving if name in expr.symbols]):
         return math.inf
-    count = int(np.clip(MOST_ROWS / data.lengths.mean(), min(data.count, 5), data.count))
-    data = data.take(range(count), MOST_ROWS)
+    count = int(np.clip(SHUFFLED_ROWS / data.lengths.mean(), min(data.count, 5), data.count))
+    data = data.take(range(count), SHUFFLED_ROWS)
     columns, owner, rng = data.columns(), data.owner, np.random.default_rng(0)
     shuffled = {name: columns[name][np.argsort(owner + rng.random(len(owner)))] for name in moving}
     # Round-off, lest a formula that is zero however it is shuffled gain by chance.
     parts = [abs(weight) * np.abs(evaluate(term, columns)) for weight, term in expr.terms()]
-    floor = 1e-14 * data.means(np.nan_to_num(sum(parts), posinf=0))
+    floor = LEAST_SCATTER * data.means(np.nan_to_num(sum(parts), posinf=0))
     own, apart = (_scatter(expr, each, data) + floor for each in (columns, columns | shuffled))
     # Trajectories of two rows are as often shuffled in step as not, so the median would not do.
     return float(np.quantile(apart / (own + 1e-300), 0.7, method="higher"))

@@ -10,12 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from statistics import NormalDist
 
 import numpy as np
 
 from ngcg.data import Array, Trajectories
 from ngcg.formula import Expr
+from ngcg.precision import SOLVER_DRIFT
 from ngcg.stats.observation import LEAST_SPECTRUM, NOISE_MATCH, Observation, observe
 from ngcg.stats.quantities import Quantity
 from ngcg.stats.scatter import Scatter, beyond_known_noise, beyond_own_noise
@@ -28,8 +30,8 @@ TAIL = 3.0
 SIGNIFICANT = 3.7  # standard errors; one in ten thousand for each test
 ROUNDING_SLACK = 4.0  # in variance: rounding errors of slow columns are far from independent
 JITTER = 0.5  # half the squared step over the variance: 1 for white noise, near 0 for a smooth path
-FAINT = 1e-5  # in drift: less is a solver's error, and no instrument's
-HOPELESS = 0.5  # in drift: what formulas that are no law have, and not worth a closer look
+HOPELESS_DRIFT = 0.5  # in drift: what formulas that are no law have, and not worth a closer look
+STILLER = 10.0  # times less travel than other runs: such a run says little beside them
 AT_REST = 1e-9  # a trajectory that travels less than this holds no evidence
 PAPER_EPSILON = 1e-12  # what the paper adds to its denominators
 
@@ -79,10 +81,17 @@ class Evidence:
 
 def measure(quantity: Quantity, data: Trajectories, survey: Survey, tries: int = 1) -> Evidence:
     """The evidence on `data` for one of `tries` candidates that are judged on it."""
-    data = survey.thinned(data)
+    noisy = compress(survey.names, survey.noise > 0)
+    # Rows are thinned for their noise alone, since those left out could hold a rare change.
+    if not (isinstance(quantity, Expr) and quantity.symbols.isdisjoint(noisy)):
+        data = survey.thinned(data)
     seen = observe(quantity, data, survey)
     evidence = summarise(seen, tries)
-    if evidence.noise_removed or evidence.within_noise or not FAINT < evidence.raw_drift < HOPELESS:
+    if (
+        evidence.noise_removed
+        or evidence.within_noise
+        or not SOLVER_DRIFT < evidence.raw_drift < HOPELESS_DRIFT
+    ):
         return evidence
     if not (isinstance(quantity, Expr) or survey.noisy):
         return evidence  # a network is judged on thinned rows, where its own misfit looks white
@@ -90,7 +99,7 @@ def measure(quantity: Quantity, data: Trajectories, survey: Survey, tries: int =
         found = [beyond_known_noise(seen)] if evidence.rows < LEAST_SPECTRUM else []
         # A smooth candidate has no noise of its own to find.
         if evidence.rows < LEAST_SPECTRUM or np.median(seen.whiteness) > JITTER:
-            found.append(beyond_own_noise(quantity, data, seen.steepness, survey))
+            found.append(beyond_own_noise(quantity, data, seen.gradient_square, survey))
         if scatters := [scatter for scatter in found if scatter and math.isfinite(scatter.score)]:
             return _pooled(evidence, seen, scatters, tries)
     return evidence
@@ -100,11 +109,11 @@ def _pooled(raw: Evidence, seen: Observation, scatters: Sequence[Scatter], tries
     """The evidence by the most precise of `scatters`, unless any of them sees a drift."""
     drifting = [each for each in scatters if each.score > SIGNIFICANT]
     best = min(drifting or scatters, key=lambda each: each.error)
-    freedom = seen.rows - 1
-    total = (seen.variance * seen.rows / seen.steepness).sum() / freedom.sum()
+    degrees_of_freedom = seen.rows - 1
+    total = (seen.variance * seen.rows / seen.gradient_square).sum() / degrees_of_freedom.sum()
     if drifting and best.systematic > total / 2:  # mostly drift, which is better measured unpooled
         return replace(raw, noise_removed=bool(seen.expected_noise.any()))
-    travel = (seen.travel**2 * seen.rows).sum() / freedom.sum()
+    travel = (seen.travel**2 * seen.rows).sum() / degrees_of_freedom.sum()
     systematic = max(best.systematic, 0) / total * seen.variance
     within_noise = not drifting and abs(_trend_score(seen, systematic)) < SIGNIFICANT
     upper = max(best.systematic, 0) + NormalDist().inv_cdf(1 - RISK / max(tries, 1)) * best.error
@@ -128,7 +137,7 @@ def excerpt(data: Trajectories, survey: Survey) -> Trajectories:
 
 def summarise(seen: Observation, tries: int = 1) -> Evidence:
     counts = Evidence(trajectories=len(seen.rows), rows=int(np.median(seen.rows)))
-    if not np.isfinite([seen.mean, seen.variance, seen.steepness]).all():
+    if not np.isfinite([seen.mean, seen.variance, seen.gradient_square]).all():
         return counts
     within = np.sqrt(seen.variance)
     counts = replace(
@@ -136,9 +145,7 @@ def summarise(seen: Observation, tries: int = 1) -> Evidence:
         constancy=float(np.mean(within / (np.abs(seen.mean) + PAPER_EPSILON))),
         diversity=float(seen.mean.std() / (within.mean() + PAPER_EPSILON)),
     )
-    if not seen.steepness.any():  # a formula in stuck columns, or in none
-        return replace(counts, drift=0.0, raw_drift=0.0, bound=0.0, within_noise=True)
-    moved = seen.only((seen.travel > AT_REST) & (seen.steepness > 0))
+    moved = seen.only((seen.travel > AT_REST) & (seen.gradient_square > 0))
     if len(moved.rows) < np.count_nonzero(seen.travel > AT_REST) / 2 or not len(moved.rows):
         return counts
     with np.errstate(all="ignore"):
@@ -146,7 +153,7 @@ def summarise(seen: Observation, tries: int = 1) -> Evidence:
 
 
 def _with_drift(counts: Evidence, seen: Observation, tries: int) -> Evidence:
-    unit = seen.steepness * seen.travel**2
+    unit = seen.gradient_square * seen.travel**2
     raw = seen.variance / unit
     beyond_rounding = np.maximum(raw - ROUNDING_SLACK * seen.rounding / unit, 0)
     within_noise = _percentile(beyond_rounding) == 0
@@ -156,12 +163,18 @@ def _with_drift(counts: Evidence, seen: Observation, tries: int) -> Evidence:
         squares, errors = systematic / unit, error / unit
         within_noise |= bool(max(*scores, abs(_trend_score(seen, systematic))) < SIGNIFICANT)
         drift = min(_percentile(_shrunk(squares, errors)), _percentile(beyond_rounding))
+        estimate = drift
     else:
         systematic = np.maximum(seen.variance - seen.rounding, 0)
-        squares, errors, drift = raw, np.zeros(len(raw)), _percentile(beyond_rounding)
+        # Within its rounding, a run that barely moves agrees with the formula, and bounds nothing.
+        floors = seen.rounding / unit
+        used = (floors <= STILLER**2 * floors.min()) | (beyond_rounding > 0) | (not within_noise)
+        raw, drift = raw[used], _percentile(beyond_rounding)
+        squares, errors = raw, np.zeros(len(raw))
+        estimate = drift or _percentile((systematic / unit)[used])
     return replace(
         counts,
-        drift=math.sqrt(drift if drift or removed else _percentile(systematic / unit)),
+        drift=math.sqrt(estimate),
         raw_drift=math.sqrt(_percentile(raw)),
         bound=math.sqrt(max(_upper(squares, errors, tries), drift)),
         within_noise=within_noise,
@@ -257,6 +270,6 @@ def _differs(seen: Observation, systematic: Array, within_noise: bool) -> bool:
     noise = np.maximum(seen.variance - systematic, 0)
     # A hundredth of the noise allows for error in the correction of its bias.
     chance = SIGNIFICANT**2 * np.quantile(noise * (1 / seen.rows + 0.01 / SIGNIFICANT**2), 0.8)
-    precision = ROUNDING_SLACK * np.median(seen.rounding) + 1e-12 * np.median(seen.steepness)
+    precision = ROUNDING_SLACK * np.median(seen.rounding) + 1e-12 * np.median(seen.gradient_square)
     drift = 0.0 if within_noise else 4 * max(float(np.mean(systematic)), 0)
     return bool(between > chance + precision + drift)

@@ -49,7 +49,7 @@ def pairs_of(data: Trajectories, moving: NDArray[np.bool_], stride: int) -> Pair
 def recurs(data: Trajectories, moving: NDArray[np.bool_], scales: Array, stride: int) -> bool:
     """Whether a fair share of the trajectories swing back and forth, or close on themselves.
 
-    Along paths that never return, any flow in n variables keeps n - 1 smooth functions constant
+    Where the motion is not recurrent, any flow in n variables keeps n - 1 smooth functions constant
     (the flow-box theorem), and enough terms approximate them. A small drift then proves little.
     """
     votes = []

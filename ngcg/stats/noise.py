@@ -19,18 +19,20 @@ from ngcg.stats.differences import difference_weights, differences
 ORDERS, SHORT_ORDER = (5, 9), 5
 SHORT = 24  # rows: in a trajectory with fewer, one transient spoils most windows of high order
 LEAST_WINDOWS = 24  # with fewer, an estimate is off by a third
-MOST_WINDOWS = 20_000  # more would sharpen it by under a percent
+MOST_DIFFERENCES = 20_000  # more would sharpen it by under a percent
 AGREEMENT = 0.12  # between the orders, beyond chance; noise that varies in size needs this much
 ECHO = 0.08  # the agreement in sign of windows that share no row, beyond chance
 MOSTLY = 0.75  # of a column's variance: so much white scatter cannot be told from fast motion
 FAINT = 0.1  # of a column's value or its spread between runs: such scatter is noise all the same
-MOST_SHARE = 0.25  # of the value: larger scatter in a short run is a transient
+MOST_RELATIVE_NOISE = 0.25  # of the value: larger scatter in a short run is a transient
 UNLIKE = 3.0  # a column whose share is this far from the others' has one of its own
 ALTERNATES = 0.68  # white noise does so 0.81 of the time, within 0.13 on a few dozen windows
 STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24)  # steps of 1.5, up to what a sensor's filter spans
 STRIDE_WINDOWS = 2000  # at each stride: they give a level to a few percent
 WHITE_STRIDES = 3  # they span a factor of two, and one frequency looks white over less
-FLAT = 0.3  # the power of the stride by which a level grows: 0 for noise, 1/2 for a random walk
+PLATEAU_SLOPE = (
+    0.3  # the power of the stride by which a level grows: 0 for noise, 1/2 for a random walk
+)
 SMOOTH = 1e-5  # of a column's spread: smaller differences are a solver's or a file's error
 EVEN = 0.9  # the typical difference over its mean size: 1 for noise, far less for bursts of motion
 RISEN, REACHED = 1.5, 0.9  # a plateau over the nearest level, and the share of it that will do
@@ -132,7 +134,7 @@ def _short_noise(data: Trajectories) -> Noise:
     is_amount = data.states.min(0) > -1e-3 * data.states.max(0)
     # Noise is proportional if dividing by the value makes it the more uniform.
     spreads = [np.log(each + 1e-300).std(0) for each in (errors, ratios)]
-    grows = white & is_amount & (spreads[1] < spreads[0]) & (shares < MOST_SHARE)
+    grows = white & is_amount & (spreads[1] < spreads[0]) & (shares < MOST_RELATIVE_NOISE)
     if grows.sum() <= max((white & ~grows).sum(), len(grows) / 3):
         # The noise of only some columns would explain no formula in all of them.
         return Noise(level * ~grows, shares * grows) if white.all() else _none(data)
@@ -155,7 +157,7 @@ def _correlated_noise(data: Trajectories) -> Noise | None:
     white = _white_run(strides, lower, levels, even > 0, spread)
     white &= (nearest > SMOOTH * spread) & ~_is_walk(data, strides, levels)
     slopes = np.diff(np.log(levels + 1e-300), axis=0) / np.diff(np.log(strides))[:, None]
-    is_flat = white[1:] & white[:-1] & (np.abs(slopes) < FLAT)
+    is_flat = white[1:] & white[:-1] & (np.abs(slopes) < PLATEAU_SLOPE)
     # Motion may come before any plateau, and what is surely white is then the least that there is.
     is_sure = white & ~is_flat.any(0) & (lower < (1 + AGREEMENT) * levels)
     plateau = np.maximum((levels[1:] * is_flat).max(0), (levels * is_sure).max(0))
@@ -163,7 +165,8 @@ def _correlated_noise(data: Trajectories) -> Noise | None:
         return None
     reached = (levels >= REACHED * plateau).argmax(0)[correlated].max()
     # Fast motion can hide a column's plateau. One filter serves all, so it grows as the others do.
-    alike = np.minimum(nearest * (plateau / nearest)[correlated].max(), levels[reached])
+    growth = (plateau[correlated] / nearest[correlated]).max()
+    alike = np.minimum(nearest * growth, levels[reached])
     floor = np.maximum(plateau, alike * rough)
     return Noise(floor, 0 * floor, int(strides[reached]))
 
@@ -215,7 +218,7 @@ def _windows(data: Trajectories, span: int) -> Indices:
     """First rows of runs of span + 1 rows within one trajectory."""
     owner = data.owner
     first = np.flatnonzero(owner[:-span] == owner[span:]) if len(owner) > span else owner[:0]
-    return first[:: 1 + len(first) // MOST_WINDOWS]
+    return first[:: 1 + len(first) // MOST_DIFFERENCES]
 
 
 def _differences(data: Trajectories, first: Indices, order: int, stride: int = 1) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ngcg.stats.quantities import Quantity, clear_of_zero, singular_at_zero, unb
 from ngcg.stats.survey import Survey
 
 CHUNK_VALUES = 1_000_000  # rows × variables at once, which bounds the memory
-LONGEST = 200_000  # rows of one trajectory; a longer one is thinned
-STEEPEST = 2.0  # the rms gradient over its geometric mean along the path; usually under 1.5
+LONGEST_RUN = 200_000  # rows of one trajectory; a longer one is thinned
+# The most that the rms gradient counts for, over its geometric mean along the path (it is usually
+# under 1.5 times that), or over what the values' own sizes allow.
+STEEPEST = 2.0
 WAVE_REACH = 3.0  # radians: half a period, past which a sine turns back
 LEAST_SPECTRUM = 20  # rows: with fewer, the slowest bands have a mode or two
 SLOWEST_BAND = 0.03  # of the frequencies: where a trend lies
@@ -29,8 +31,9 @@ NOISE_MATCH = (0.2, 4.0)
 class Observation:
     """Arrays are (trajectory,); variances are in the candidate's own units.
 
-    steepness: mean squared gradient. rounding, expected_noise: the variance that the columns'
-    rounding and noise would give it. change: its fitted rise from first sample to last.
+    gradient_square: mean squared gradient. rounding, expected_noise: the variance that the columns'
+    rounding and noise would give it. utmost: that if each value were wrong by its whole size.
+    change: its fitted rise from first sample to last.
     whiteness: near 1 if it is independent from row to row, and near 0 if it is smooth.
     roughness: how much whiter it is than the states; near 1 for noise on a smooth path.
     shares, slow: (trajectory, band), the share of frequencies below a cut and their variance.
@@ -40,10 +43,11 @@ class Observation:
     mean: Array
     variance: Array
     kurtosis: Array
-    steepness: Array
+    gradient_square: Array
     travel: Array
     rounding: Array
     expected_noise: Array
+    utmost: Array
     change: Array
     whiteness: Array
     roughness: Array
@@ -60,16 +64,28 @@ class Observation:
 
 def observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observation:
     with np.errstate(all="ignore"):
-        return Observation.joined([_observe(quantity, part, survey) for part in _chunks(data)])
+        parts = [_observe(quantity, part, survey) for part in _chunks(data)]
+        return _within_own_size(Observation.joined(parts))
+
+
+def _within_own_size(seen: Observation) -> Observation:
+    """With a gradient that forgives no error in a value far beyond the value itself.
+
+    If x dies away before y grows, x*y is near zero beside their spreads, and still changes by
+    decades. All trajectories share one factor, since on some the variables may just be zero.
+    """
+    shares = STEEPEST**2 * seen.utmost / (seen.gradient_square * seen.travel**2)
+    share = shares[np.isfinite(shares)].max(initial=0)
+    return replace(seen, gradient_square=share * seen.gradient_square) if 0 < share < 1 else seen
 
 
 def _chunks(data: Trajectories) -> Iterator[Trajectories]:
-    if data.states.size <= CHUNK_VALUES and data.lengths.max() <= LONGEST:
+    if data.states.size <= CHUNK_VALUES and data.lengths.max() <= LONGEST_RUN:
         yield data
         return
-    batch = np.cumsum(np.minimum(data.lengths, LONGEST)) * len(data.names) // CHUNK_VALUES
+    batch = np.cumsum(np.minimum(data.lengths, LONGEST_RUN)) * len(data.names) // CHUNK_VALUES
     for label in np.unique(batch):
-        yield data.take(np.flatnonzero(batch == label), LONGEST)
+        yield data.take(np.flatnonzero(batch == label), LONGEST_RUN)
 
 
 def _in_domain(quantity: Quantity, data: Trajectories, survey: Survey) -> Trajectories:
@@ -92,6 +108,12 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
     else:
         names, squares = list(data.names), quantity.gradient(columns) ** 2
     units = dict(zip(data.names, survey.units, strict=True))
+    utmost = np.zeros(len(values))
+    for name, square in zip(names, squares.T, strict=True):
+        if units.get(name):
+            utmost += square * columns[name] ** 2
+    if survey.constant_sizes is not None and not any(units.get(name) for name in names):
+        units = dict(zip(data.names, survey.constant_sizes, strict=True))  # they have no spread
     reaches = _reaches(quantity)
     spreads = np.array([min(units.get(name, 0.0), reaches.get(name, np.inf)) for name in names])
     expected_noise = _expected_noise(dict(zip(names, squares.T, strict=True)), data, survey)
@@ -112,10 +134,11 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
         mean=data.means(values),
         variance=variance,
         kurtosis=data.means((deviation**2) ** 2) / variance**2,
-        steepness=_steepness(squares @ spreads**2, data, survey),
+        gradient_square=_gradient_square(squares @ spreads**2, data, survey),
         travel=survey.travel(data),
         rounding=data.means(rounding),
         expected_noise=expected_noise,
+        utmost=data.means(utmost),
         change=np.nan_to_num(data.means(clock * deviation) / data.means(clock**2) * duration),
         whiteness=(whiteness := _roughness(values, data)),
         roughness=whiteness - _roughness(data.states[:, survey.moving], data).max(1, initial=0),
@@ -153,7 +176,7 @@ def _reaches(quantity: Quantity) -> dict[str, float]:
     return reaches
 
 
-def _steepness(squares: Array, data: Trajectories, survey: Survey) -> Array:
+def _gradient_square(squares: Array, data: Trajectories, survey: Survey) -> Array:
     """The mean squared gradient, unless a singularity near the trajectory dominates it.
 
     As x decays to nothing, log(x) is so steep that any change in it would pass for no drift. The

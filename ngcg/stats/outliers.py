@@ -19,7 +19,7 @@ REACH = 12  # windows on each side, from which the local noise is taken
 SIGMAS = 10.0  # of the local noise, by an estimate that Gaussian noise never lifts so far
 LEAST_SIZE = 1e-3  # of the column's spread: the edges of a solver's own steps are smaller
 UNEXPLAINED = 0.1  # a jump leaves more of the pattern than this unexplained
-MOST_SHARE = 0.05  # of a column's rows: any more, and the spikes are the dynamics
+MOST_SPIKED_SHARE = 0.05  # of a column's rows: any more, and the spikes are the dynamics
 
 
 def without_outliers(
@@ -37,6 +37,8 @@ def without_outliers(
         for name, rounding in steps.items():
             column = np.ascontiguousarray(data.states[:, data.names.index(name)])
             rows = windows.spikes(column, rounding)
+            if len(rows) and _holds_events(column, data):
+                continue
             keep[rows] = False
             counts[name] += len(rows)
         if keep.all():
@@ -45,6 +47,12 @@ def without_outliers(
         groups = np.split(rows, np.searchsorted(rows, data.starts[1:-1]))
         data = data.regrouped(groups, range(data.count))
     return data, {name: count for name, count in counts.items() if count}
+
+
+def _holds_events(column: Array, data: Trajectories) -> bool:
+    """Whether spikes are all that it does, as with impacts. Without them it would seem constant."""
+    levels = np.array([np.median(column[span]) for span in data.spans()])
+    return bool(np.mean(column != levels[data.owner]) <= MOST_SPIKED_SHARE)
 
 
 class _Windows:
@@ -70,7 +78,9 @@ class _Windows:
         # At a trajectory's end a fast transient looks the same, so ends alone are no evidence.
         inside = self._around(rows, ORDER // 2)[1].all(1).sum()
         return (
-            rows if len(rows) / 2 < inside and len(rows) <= MOST_SHARE * len(column) else rows[:0]
+            rows
+            if len(rows) / 2 < inside and len(rows) <= MOST_SPIKED_SHARE * len(column)
+            else rows[:0]
         )
 
     def _are_spikes(self, rows: Indices, fourth: Array, score: Array, typical: float) -> np.ndarray:

@@ -14,7 +14,7 @@ from ngcg.formula.tree import split_power
 from ngcg.stats.survey import Survey
 
 CLEARANCE = 5.0  # noise levels between a state and a singularity, for the bias correction to hold
-_POINTS = 300  # a median over so many is good to a few percent
+_PROBE_POINTS = 300  # a median over so many is good to a few percent
 
 
 class Invariant(Protocol):
@@ -108,7 +108,7 @@ def directions(quantities: Sequence[Quantity], columns: Columns, survey: Survey)
 
 def probe(data: Trajectories) -> dict[str, Array]:
     """A few points from across the data, at which gradients are compared."""
-    count = int(np.clip(20_000 // len(data.names) ** 1.5, 8, _POINTS))
+    count = int(np.clip(20_000 // len(data.names) ** 1.5, 8, _PROBE_POINTS))
     rows = np.random.default_rng(0).integers(0, len(data.times), count)
     return data.columns(np.sort(rows))
 

@@ -45,9 +45,12 @@ def rounding_of(column: Array, moves: bool) -> Rounding:
     digits = int(lengths.max())
     if not moves and digits < _LEAST_ROUNDED_DIGITS:
         return Rounding()
+    step = 10.0 ** int((decades + 1 - lengths).min())
+    # A float32 may be printed with more digits than it has, and too few to give it back exactly.
+    printed = np.maximum(step, 10.0 ** (decades + 1 - digits)) / 2
     with np.errstate(over="ignore"):
-        single = np.allclose(values.astype(np.float32), values, 1e-13, 0)
+        single = (np.abs(values.astype(np.float32) - values) <= printed + 1e-13 * values).all()
     relative = _FLOAT32_STEP if single or digits <= _FLOAT32_DIGITS else Rounding.relative
     if digits > _FULL_DIGITS:
         return Rounding(relative=relative)
-    return Rounding(10.0 ** int((decades + 1 - lengths).min()), digits, relative)
+    return Rounding(step, digits, relative)

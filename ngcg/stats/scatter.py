@@ -18,7 +18,10 @@ from ngcg.stats.observation import Observation
 from ngcg.stats.quantities import Quantity, slopes_of, values_of
 from ngcg.stats.survey import Survey
 
-MOST_ROWS, MOST_PAIRS = 200, 100_000  # of one trajectory, and in all: some tens of milliseconds
+MOST_PAIRED_ROWS, MOST_PAIRS = (
+    200,
+    100_000,
+)  # of one trajectory, and in all: some tens of milliseconds
 LEAST_PAIRS = 8  # near ones: with fewer, their mean is off by half
 USABLE, CONFIRMS = 0.3, 0.05  # the near pairs' squared distance over the far ones'
 KNOWN_TO = 0.25  # a noise's variance, whether it was stated or measured on short runs
@@ -39,25 +42,29 @@ class Scatter:
 
 
 def beyond_known_noise(seen: Observation) -> Scatter | None:
-    freedom = seen.rows - 1
+    degrees_of_freedom = seen.rows - 1
     total, expected = (
-        float((variance / seen.steepness).sum() / freedom.sum())
-        for variance in (seen.variance * seen.rows, seen.expected_noise * freedom)
+        float((variance / seen.gradient_square).sum() / degrees_of_freedom.sum())
+        for variance in (seen.variance * seen.rows, seen.expected_noise * degrees_of_freedom)
     )
     # Far less scatter than expected shows that the noise is not what it was taken for.
     if not 0 < expected < 4 * total:
         return None
-    squares = (seen.expected_noise / seen.steepness) ** 2 @ freedom / freedom.sum() ** 2
+    squares = (
+        (seen.expected_noise / seen.gradient_square) ** 2
+        @ degrees_of_freedom
+        / degrees_of_freedom.sum() ** 2
+    )
     error = math.sqrt(2 * squares + (KNOWN_TO * expected / 2) ** 2)
     return Scatter(total - expected, error, math.log(total / expected) * expected / error, True)
 
 
 def beyond_own_noise(
-    quantity: Quantity, data: Trajectories, steepness: Array, survey: Survey
+    quantity: Quantity, data: Trajectories, gradient_square: Array, survey: Survey
 ) -> Scatter | None:
-    """steepness: (trajectory,). None if no rows are near enough to each other."""
+    """gradient_square: (trajectory,). None if no rows are near enough to each other."""
     first, second = _pairs(data)
-    columns, own = data.columns(), steepness[data.owner]
+    columns, own = data.columns(), gradient_square[data.owner]
     values = values_of(quantity, columns) / np.sqrt(own)
     halves, are_next = (values[first] - values[second]) ** 2 / 2, np.diff(first, prepend=-1) > 0
     # Noise that grows with the value would otherwise pass for a drift.
@@ -68,8 +75,8 @@ def beyond_own_noise(
     # Along the level set only: across it, near rows would be those whose noise happens to agree.
     distances = sum((column[first] - column[second]) ** 2 for column in states.T)
     distances = np.maximum(distances - (values[first] - values[second]) ** 2, 0)
-    freedom = int(are_next.sum())
-    count = min(len(halves) // 3, freedom // 2)
+    degrees_of_freedom = int(are_next.sum())
+    count = min(len(halves) // 3, degrees_of_freedom // 2)
     if count < LEAST_PAIRS or not np.isfinite(halves).all():
         return None
     order = np.argsort(distances)
@@ -80,7 +87,7 @@ def beyond_own_noise(
     nugget = min(halves[near].mean(), halves[are_next].mean())
     rise = max(halves[far].mean(), halves.mean()) - nugget
     tails = max((halves[near] ** 2).mean() / halves[near].mean() ** 2 - 1, 2)
-    error = nugget * math.sqrt(tails * (1 / count + 1 / min(len(far), freedom)))
+    error = nugget * math.sqrt(tails * (1 / count + 1 / min(len(far), degrees_of_freedom)))
     scale = distances.mean() / distances[far].mean() / (1 - contrast)  # from far rows to typical
     systematic = max(rise * scale, halves.mean() - nugget)
     score = np.log1p(rise / nugget) * nugget / error
@@ -91,7 +98,7 @@ def _pairs(data: Trajectories) -> Indices:
     """(2, pair): rows of one trajectory, in rising order."""
     parts, total = [], 0
     for span in data.spans():
-        rows = np.arange(span.start, span.stop)[:: -(-(span.stop - span.start) // MOST_ROWS)]
+        rows = np.arange(span.start, span.stop)[:: -(-(span.stop - span.start) // MOST_PAIRED_ROWS)]
         parts.append(rows[np.array(np.triu_indices(len(rows), 1))])
         if (total := total + parts[-1].shape[1]) > MOST_PAIRS:
             break

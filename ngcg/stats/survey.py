@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngcg.data import Array, Trajectories
+from ngcg.precision import ROUND_OFF
 from ngcg.stats.motion import Pairs, pairs_of, recurs
 from ngcg.stats.noise import Noise, growing, noise_of
 from ngcg.stats.prediction import signal_band
@@ -16,9 +17,13 @@ from ngcg.stats.rounding import Rounding, rounding_of
 
 SAMPLE_VALUES = 160_000  # rows × variables: enough to measure noise to a percent or two
 NOISY = 1e-7  # of a column's spread: less noise than this cannot matter at any usual tolerance
-ROUND_OFF = 1e-12  # a jagged column this far below the largest is a zero computed in floats
+STILL = 1e-13  # of a column's size: a constant that was computed anew for each row
+LEAST_OWN_SCATTER = (
+    0.25  # of a column's scatter: if the others leave less of it unexplained, it is no noise
+)
 STRAYS = 0.003  # the share of a positive column that outliers may push well below zero
 STUCK = 0.05  # a column that is all noise, and no more than this of its value, is a stuck sensor
+LARGEST_SUMMAND = 1e3  # the round-off of larger numbers cannot be told from a small signal
 STRAYS_BELOW = 0.02  # of an amount's range: how far a solver or a baseline may take it below zero
 
 
@@ -34,6 +39,7 @@ class Survey:
     pairs: (coordinate, rate) names, inferred from the motion. band: the share of frequencies that
     the signal takes. recurs: the trajectories come back. angular: could be an angle.
     noise_model: how the noise grows with the value, and over how many rows it is correlated.
+    constant_sizes: for a column that is constant to round-off, what that is round-off of; else 0.
     """
 
     names: tuple[str, ...]
@@ -52,6 +58,7 @@ class Survey:
     recurs: bool = True
     angular: NDArray[np.bool_] = field(default_factory=lambda: np.ones(1, bool))
     noise_model: Noise | None = None
+    constant_sizes: Array | None = None
 
     @property
     def noisy(self) -> bool:
@@ -95,18 +102,21 @@ def survey_of(data: Trajectories) -> Survey:
     sample = sample_of(data)
     size = np.maximum(np.abs(lows), np.abs(highs))
     within = np.sqrt((sample.centred(sample.states) ** 2).mean(0))
-    live = (scales > 1e-13 * size) & ~_round_off(sample, size, within)
-    model = _noise_model(sample, live)
+    live = scales > STILL * size
+    zeros = live & _round_off(sample, size, within)
+    if zeros.any():
+        zeros &= _unshared(sample, live) > LEAST_OWN_SCATTER * within
+    model = _own_noise(sample, live := live & ~zeros, within)
     noise, floor = model.level(sample.states), model.floor
     alive = _thinned(_only(sample, live), model.stride)
     band = signal_band(alive, noise[live], scales[live]) if live.any() else 0.5
-    slack = 1.05 + 5 / np.sqrt(len(sample.times))
-    live &= (scales > slack * noise) | (noise > STUCK * np.abs(centres))
-    moving = live & (within > 1e-9 * scales + 1e-13 * size) & (within > slack * noise)
+    constant_sizes = np.where(zeros, _summands(size), np.where(live, 0.0, size + (size == 0)))
+    live &= _rises_above(scales, noise, sample) | (noise > STUCK * np.abs(centres))
+    moving = live & (within > 1e-9 * scales + STILL * size) & _rises_above(within, noise, sample)
     roundings = {
         name: rounding_of(column, bool(moves))
         for name, column, moves in zip(
-            data.names, sample.states.T, within > 1e-13 * size, strict=True
+            data.names, sample.states.T, within > STILL * size, strict=True
         )
     } | {name: rounding_of(values, False) for name, values in data.params.items()}
     few = sample.states[:: 1 + len(sample.states) // 500].T
@@ -119,12 +129,39 @@ def survey_of(data: Trajectories) -> Survey:
     # Long enough for the motion to rise above the noise.
     stride = model.stride * max(1, round(1.5 / band)) if noise.any() else 1
     pairs = data.canonical or pairs_of(sample, moving, stride)
-    returns = recurs(sample, moving, scales, stride)
-    angular = _angular(data.names, lows + 3 * floor, highs - 3 * floor, pairs, returns)
+    is_recurrent = recurs(sample, moving, scales, stride)
+    angular = _angular(data.names, lows + 3 * floor, highs - 3 * floor, pairs, is_recurrent)
     return Survey(
         data.names, centres, scales, noise, rounding, lows, highs, signs, live, moving, pairs, band,
-        roundings, returns, angular, model,
+        roundings, is_recurrent, angular, model, constant_sizes,
     )  # fmt: skip
+
+
+def _own_noise(data: Trajectories, live: NDArray[np.bool_], within: Array) -> Noise:
+    """Noise does not cancel, so a column that the others predict is not taken for noise alone."""
+    model = _noise_model(data, live)
+    noise = model.level(data.states)
+    if not (only_noise := live & (noise > 0) & ~_rises_above(within, noise, data)).any():
+        return model
+    is_own = ~only_noise | (_unshared(data, live) > LEAST_OWN_SCATTER * noise)
+    return Noise(model.floor * is_own, model.share * is_own, model.stride)
+
+
+def _rises_above(spread: Array, noise: Array, data: Trajectories) -> NDArray[np.bool_]:
+    """(variable,): whether by more than the error of either."""
+    return spread > (1.05 + 5 / np.sqrt(len(data.times))) * noise
+
+
+def _unshared(data: Trajectories, live: NDArray[np.bool_]) -> Array:
+    """(variable,): the scatter along trajectories that no sum of the other columns explains."""
+    values, left = data.centred(data.states), np.full(len(live), np.inf)
+    norms = np.linalg.norm(values, axis=0)
+    used = live & (norms > 0)
+    if (freedom := len(values) - data.count - used.sum() + 1) > max(used.sum(), 1):
+        _, sizes, axes = np.linalg.svd(values[:, used] / norms[used], full_matrices=False)
+        inflation = ((axes / np.maximum(sizes, 1e-9)[:, None]) ** 2).sum(0)
+        left[used] = norms[used] / np.sqrt(inflation * freedom)
+    return left
 
 
 def _noise_model(data: Trajectories, live: NDArray[np.bool_]) -> Noise:
@@ -165,16 +202,21 @@ def sample_of(data: Trajectories) -> Trajectories:
     return data.regrouped([np.arange(int(data.starts[i]), int(ends[i])) for i in chosen], chosen)
 
 
+def _summands(size: Array) -> float:
+    """What a zero may be left of. A column in huge units must not make an ordinary one a zero."""
+    return min(float(size.max()), LARGEST_SUMMAND)
+
+
 def _round_off(data: Trajectories, size: Array, within: Array) -> NDArray[np.bool_]:
-    """(variable,): zeros computed in floats, as distinct from columns in small units."""
-    tiny = size < ROUND_OFF * size.max()
+    """(variable,): zeros computed in floats, unlike a trace or a column in small units."""
+    tiny = size < ROUND_OFF * _summands(size)
     if not tiny.any():
         return tiny
     steps = np.diff(data.states, axis=0)[np.diff(data.owner) == 0]
     roughness = np.sqrt((steps**2).mean(0)) / (within + 1e-300)
     jagged = roughness > max(0.3, 1.5 * roughness[size.argmax()])
-    still = (within <= 1e-9 * size) & (data.states.min(0) <= 0) & (data.states.max(0) >= 0)
-    return tiny & (jagged | still)
+    both_signs = np.minimum(-data.states.min(0), data.states.max(0)) > STRAYS_BELOW * size
+    return tiny & both_signs & (jagged | (within <= 1e-9 * size))
 
 
 def _angular(

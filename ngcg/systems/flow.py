@@ -15,7 +15,7 @@ from ngcg.systems.base import SimulateContext
 
 # The error is controlled in the mean over the batch, so one trajectory may get some thirty times
 # this. Exact laws then still drift by less than 1e-9.
-TOLERANCE = 1e-12
+FLOW_TOLERANCE = 1e-12
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -96,8 +96,8 @@ def integrate(rates: Callable[[Array], Array], start: Array, times: Array) -> Ar
         start.T.ravel(),
         method="DOP853",
         t_eval=times,
-        rtol=TOLERANCE,
-        atol=TOLERANCE * np.repeat(sizes, count),
+        rtol=FLOW_TOLERANCE,
+        atol=FLOW_TOLERANCE * np.repeat(sizes, count),
     )
     if not solution.success:
         raise PluginError(

@@ -44,7 +44,9 @@ class Pde:
     def laws(self) -> Sequence[str]:
         # With no offset the mean is zero on every trajectory: a relation, and no law.
         laws = [density for density in self.densities if density != "u" or self.mean_offset]
-        return laws if self.full_field else ["u_mean"] * ("u" in laws)
+        if self.full_field:
+            return laws
+        return ["u_mean"] if "u" in laws else []
 
     @property
     def metadata(self) -> Mapping[str, Any]:

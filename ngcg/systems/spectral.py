@@ -38,7 +38,7 @@ def etd_rk4(linear: Modes, nonlinear: Step, h: float) -> Step:
     """
     angles = 2 * np.pi * (np.arange(CONTOUR_POINTS) + 0.5) / CONTOUR_POINTS
     z = h * linear[:, None] + np.exp(1j * angles)
-    whole, half, grown = np.exp(h * linear), np.exp(h * linear / 2), np.exp(z)
+    full, half, grown = np.exp(h * linear), np.exp(h * linear / 2), np.exp(z)
     stage = h * ((np.exp(z / 2) - 1) / z).mean(1)
     first = h * ((grown * (z * z - 3 * z + 4) - z - 4) / z**3).mean(1)
     middle = 2 * h * ((grown * (z - 2) + z + 2) / z**3).mean(1)
@@ -50,7 +50,7 @@ def etd_rk4(linear: Modes, nonlinear: Step, h: float) -> Step:
         at_a = nonlinear(a)
         at_b = nonlinear(carried + stage * at_a)
         at_c = nonlinear(half * a + stage * (2 * at_b - at_v))
-        return whole * v + first * at_v + middle * (at_a + at_b) + last * at_c
+        return full * v + first * at_v + middle * (at_a + at_b) + last * at_c
 
     return step
 

@@ -12,20 +12,21 @@ import numpy as np
 from ngcg.data import Dataset
 from ngcg.errors import InputError, PluginError
 from ngcg.registry import installed
+from ngcg.tables.equations import Equations
 from ngcg.tables.reader import PACKED, File, ReadContext
 from ngcg.tables.table import Table
 
 
 class Readers:
-    """The installed readers, each built when it is first asked.
+    """The installed readers of data, or else of `models`, each built when it is first asked.
 
     Third parties' come first, so that they can claim their own kind of text or HDF5.
     """
 
-    def __init__(self, context: ReadContext) -> None:
+    def __init__(self, context: ReadContext, models: bool = False) -> None:
         self.context = context
         entries = sorted(installed().of_kind("reader"), key=lambda e: e.distribution == "ngcg")
-        self.names = [entry.name for entry in entries]
+        self.names = [e.name for e in entries if e.plugin and e.plugin.reads_models == models]
         self._built: dict[str, Any] = {}
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
@@ -41,20 +42,21 @@ class Readers:
         except InputError as error:  # one broken reader stops no other
             return self.context.warn(str(error))
 
-    def choose(self, file: File) -> tuple[str, Any]:
+    def find(self, file: File) -> tuple[str, Any] | None:
         """By content. Failing that by suffix, whose reader can best say what is wrong."""
-        options = self.context.options
-        if options.reader is not None:
-            return options.reader, installed().create(
-                "reader", options.reader, options.plugin_options
-            )
         for name, reader in self:
             with blamed(name):
                 if reader.recognises(file):
                     return name, reader
-        for name, reader in self:
-            if file.suffix in reader.suffixes:
-                return name, reader
+        return next(((name, one) for name, one in self if file.suffix in one.suffixes), None)
+
+    def choose(self, file: File) -> tuple[str, Any]:
+        """The reader that the user named, or else the one that is found."""
+        options = self.context.options
+        if (name := options.reader) is not None:
+            return name, installed().create("reader", name, options.plugin_options)
+        if found := self.find(file):
+            return found
         raise InputError(
             f"{file.name} is not text, nor in a format that ngcg reads. Save it as CSV; "
             "`ngcg list-plugins --kind reader` lists the formats."
@@ -86,6 +88,8 @@ def checked(found: Any) -> Any:
     """What a reader returned, if it is well formed."""
     if isinstance(found, Dataset):
         return found
+    if isinstance(found, Equations):
+        raise TypeError("a reader that returns Equations must be registered with reads_models=True")
     if not isinstance(found, Table):
         raise TypeError(f"read must return a Table, not {type(found).__name__}")
     for column in found.columns:

@@ -12,20 +12,21 @@ from ngcg.tables.table import Column
 _BRACKET = re.compile(
     r"(?<=\S)\s*\[([^\[\]]*)\]$|(?<=\S)\s*\(([^()]*)\)$|(?<=\S)\s+/\s+(\S+)$",
 )
-_UNIT = re.compile(
+_UNIT_TEXT = re.compile(
     r"[(\[].*[)\]]|.*[/^°%·²³].*|[-1–]|a\.?u\.?|units?|secs?|seconds?|min|hours?|days?|y(ea)?rs?|"
     r"deg(rees?)?|rad(ians?)?|(centi|milli|kilo)?(met(er|re)|gram|volt|newton|joule)s?|counts?|"
     r"rpm|ppm|bar|atm|px|pixels?|ft|in|[fpnuµμmckM]?(m|s|g|l|h|a|v|k|n|j|w|hz|pa|mol|ev|nm)",
     re.IGNORECASE,
 )
-_TIME = re.compile(
+_TIME_WORD = re.compile(
     r"(elapsed_?|sim_?|simulation_|rel_|relative_|unix_?|date_?|run_)?"
     r"(t|times?|time_?stamps?|dates?|elapsed|zeit|temps|tiempo|tempo|tijd|datum|время|时间|時間|m?jd)"
     r"(_?(in_)?([mµμunpf]?s|secs?|seconds|min|minutes|h|hrs?|hours|d|days|yrs?|years|utc))?"
 )
 _COUNT = re.compile(
     r"years?|months?|weeks?|days?|hours?|minutes?|seconds?|secs?|epoch|age|visit|time_?points?|"
-    r"(time_?)?steps?|frames?|iter(ation)?s?|ticks?|generations?"
+    r"(time_?|[ni]_?|md_?|simulation_)?(steps?|frames?|iter(ation)?s?|ticks?|generations?|cycles?)"
+    r"(_?(no|nr|num|number))?"
 )
 _LABEL = re.compile(
     r"(run|traj|trajectory|trial|track|group|experiment|exp|replicate|rep|series|batch|case|orbit|"
@@ -40,7 +41,7 @@ _INDEX = re.compile(r"unnamed_[0-9]+|index|idx|row(_?(id|no|num|number|names?))?
 def header_role(header: str) -> Literal["time", "maybe time", "label", "index"] | None:
     """What a header suggests, such as "label" for `Run`. The values may yet contradict it."""
     word = words(re.sub(r"/[^/]{1,4}$", "", _BRACKET.sub("", header)))
-    if _TIME.fullmatch(word):
+    if _TIME_WORD.fullmatch(word):
         # `T`, `Ts` and `Th` are as often temperatures.
         capital = re.fullmatch("t_?[a-z]{0,2}", word) and not header.startswith("t")
         return "maybe time" if capital or word in ("th", "td", "tmin") else "time"
@@ -53,7 +54,7 @@ def header_role(header: str) -> Literal["time", "maybe time", "label", "index"] 
 
 def is_unit(text: str) -> bool:
     """Does this look like a unit, such as `mm`, `m/s` or `[V]`?"""
-    return bool(_UNIT.fullmatch(text))
+    return bool(_UNIT_TEXT.fullmatch(text))
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -76,17 +77,5 @@ def unit_of(column: Column) -> str:
     return column.unit or split_unit(column.header)[1]
 
 
-def named_time(column: Column) -> bool:
-    return column.role == "time" or header_role(column.header) == "time"
-
-
 def hints_time(column: Column) -> bool:
     return column.role == "time" or header_role(column.header) in ("time", "maybe time")
-
-
-def named_label(column: Column) -> bool:
-    return column.role == "label" or header_role(column.header) == "label"
-
-
-def named_index(column: Column) -> bool:
-    return header_role(column.header) == "index"

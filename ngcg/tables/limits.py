@@ -8,10 +8,6 @@ MOST_COLUMNS = 5_000  # several times the largest reaction networks
 MOST_VALUES = 1_000_000_000  # 8 GB as float64
 MOST_BYTES = 20_000_000_000  # MOST_VALUES written out in full
 MOST_HELD = 2_000_000_000  # for what is held whole in memory: a pipe, a workbook, a .gz
-MOST_FILES = 100_000
-
-SHORTEST = 2  # rows of a trajectory: a before and an after
-FEWEST_ROWS = 12  # in all: with fewer, none can be held out
 
 
 def check_size(name: str, rows: int, columns: int = 1) -> None:

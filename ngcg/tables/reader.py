@@ -13,10 +13,11 @@ from typing import BinaryIO, Protocol
 from ngcg.data import Dataset
 from ngcg.errors import InputError
 from ngcg.tables import limits
+from ngcg.tables.equations import Equations
 from ngcg.tables.options import ReadOptions
 from ngcg.tables.table import Table
 
-_HEAD = 1 << 16  # bytes: more than any format needs to show what it is
+HEAD_BYTES = 1 << 16  # bytes: more than any format needs to show what it is
 PACKED = (".gz", ".bz2", ".xz")
 _CAUSE_SHOWN = 120  # characters of a library's message: a line or so
 
@@ -42,7 +43,7 @@ class File:
     def head(self) -> bytes:
         """The first 64 KiB."""
         with self.open() as stream:
-            return stream.read(_HEAD)
+            return stream.read(HEAD_BYTES)
 
     def open(self) -> BinaryIO:
         if isinstance(self.content, bytes):
@@ -103,5 +104,8 @@ class Reader(Protocol):
     def recognises(self, file: File) -> bool:
         """Does the content show this format? Every file is offered, so it must be quick."""
 
-    def read(self, file: File, context: ReadContext) -> Table | Dataset:
-        """A Table; or a Dataset, if the file leaves nothing to work out. Raises InputError."""
+    def read(self, file: File, context: ReadContext) -> Table | Dataset | Equations:
+        """A Table; or a Dataset, if the file leaves nothing to work out. Raises InputError.
+
+        A reader that is registered with `reads_models=True` returns Equations.
+        """

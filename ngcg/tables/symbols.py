@@ -8,14 +8,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from ngcg.errors import InputError, shown, unknown
 from ngcg.formula import FUNCTIONS
 from ngcg.tables.headers import split_unit
 from ngcg.tables.table import Column
 
 # Sympy's parser writes calls to the last four, so a symbol must not shadow them.
-_RESERVED = {*FUNCTIONS, *keyword.kwlist, "sqrt", "Symbol", "Integer", "Float", "Rational"}
-_LONGEST = 40  # characters: half a line of the terminal
+_RESERVED_SYMBOLS = {*FUNCTIONS, *keyword.kwlist, "sqrt", "Symbol", "Integer", "Float", "Rational"}
+_LONGEST_SYMBOL = 40  # characters: half a line of the terminal
 
 
 def name_columns(columns: Sequence[Column], used: Iterable[str] = ()) -> None:
@@ -25,13 +24,15 @@ def name_columns(columns: Sequence[Column], used: Iterable[str] = ()) -> None:
         header = column.header
         plain = header.isidentifier() and header == unicodedata.normalize("NFKC", header)
         plain = plain and all(map(_is_letter, header))
-        column.symbol = header if plain and header not in _RESERVED and header not in taken else ""
+        column.symbol = (
+            header if plain and header not in _RESERVED_SYMBOLS and header not in taken else ""
+        )
         taken.add(column.symbol)
-    sharing = Counter(map(_before_bracket, {column.header for column in columns}))
+    sharing = Counter(map(before_bracket, {column.header for column in columns}))
     for place, column in enumerate(columns, 1):
         if not column.symbol:
             # In `V(a)` beside `V(b)`, what looks like a unit is what tells them apart.
-            shared = sharing[_before_bracket(column.header)] > 1
+            shared = sharing[before_bracket(column.header)] > 1
             stem = _identifier(column.header if shared else split_unit(column.header)[0])
             column.symbol = fresh(stem or f"x{place}", taken)
             taken.add(column.symbol)
@@ -46,26 +47,7 @@ def fresh(stem: str, taken: set[str]) -> str:
     return name
 
 
-def find(name: str, columns: Sequence[Column]) -> Column:
-    """The column with this symbol, header or number; failing that, in any letter case."""
-    for column in columns:
-        if column.symbol == name:
-            return column
-    exact = [column for column in columns if column.header == name]
-    folded = name.strip().casefold()
-    near = exact or [c for c in columns if folded in (c.header.casefold(), c.symbol.casefold())]
-    near = near or [c for c in columns if _before_bracket(c.header) == name]
-    if len(near) == 1:
-        return near[0]
-    if near:
-        symbols = " or ".join(column.symbol for column in near)
-        raise InputError(f"{shown(name)} fits {len(near)} columns. Name one as {symbols}.")
-    if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(columns):
-        return columns[int(name) - 1]
-    raise unknown("column", name, [column.header or column.symbol for column in columns])
-
-
-def _before_bracket(header: str) -> str:
+def before_bracket(header: str) -> str:
     return re.split(r"(?<=\S)\s*[(\[]", header)[0]
 
 
@@ -79,8 +61,8 @@ def _identifier(header: str) -> str:
     text = re.sub(r"\\dot\s*\{?\\?(\w+)\}?", r"\1_dot", text)
     text = re.sub(r"(?<=\w)['′’]", "_prime", text).replace("\u0307", "_dot")
     text = "".join(letter if _is_letter(letter) else "_" for letter in text)
-    text = re.sub("_+", "_", text)[:_LONGEST].strip("_")
+    text = re.sub("_+", "_", text)[:_LONGEST_SYMBOL].strip("_")
     if text and not text.isidentifier():
         text = "x" + text
     text = unicodedata.normalize("NFKC", text)
-    return text + "_" if text in _RESERVED else text
+    return text + "_" if text in _RESERVED_SYMBOLS else text

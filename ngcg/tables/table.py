@@ -16,7 +16,7 @@ from ngcg.tables.limits import check_size
 Role = Literal["time", "label", "variable", "parameter", "setting", "extra"]
 
 # A particle's components by their count: a vector, or a position and then a velocity.
-_COMPONENTS = {
+_PARTICLE_COMPONENTS = {
     2: ("x", "y"), 3: ("x", "y", "z"),
     4: ("x", "y", "vx", "vy"), 6: ("x", "y", "z", "vx", "vy", "vz"),
 }  # fmt: skip
@@ -119,7 +119,7 @@ class Table:
     ) -> Table:
         """From (trajectory, time, particle, component). A symbol ends in its particle's number."""
         *_, count, width = runs.shape
-        components = components or _COMPONENTS.get(width)
+        components = components or _PARTICLE_COMPONENTS.get(width)
         if components is None or len(components) != width:
             raise InputError(
                 f"{name} has an array of shape {runs.shape}. For (trajectory, time, particle, "

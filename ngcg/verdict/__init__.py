@@ -1,25 +1,12 @@
-"""Splits, verdicts and selection. Only a `Judge` holds the test rows.
+"""The split and the verdicts. Only a `Judge` holds the test rows.
 
-`hold_out` parts the data, and gives the search what it may see. `Screen` judges that provisionally,
-`shortlist` chooses from it, and the `Judge` gives each chosen formula its verdict, once.
+`hold_out` parts the data, and gives the search what it may see and a `Screen` that judges that
+provisionally. The `Judge` gives each shortlisted candidate its verdict, once.
 """
 
-from ngcg.verdict.balance_laws import BalanceCandidate
-from ngcg.verdict.candidate import Candidate
 from ngcg.verdict.judge import Judge, hold_out
-from ngcg.verdict.panel import Panel
+from ngcg.verdict.panel import Panel, VerifierFailure
 from ngcg.verdict.screen import Screen
-from ngcg.verdict.selection import near_misses, shortlist
 from ngcg.verdict.split import Seen
 
-__all__ = [
-    "BalanceCandidate",
-    "Candidate",
-    "Judge",
-    "Panel",
-    "Screen",
-    "Seen",
-    "hold_out",
-    "near_misses",
-    "shortlist",
-]
+__all__ = ["Judge", "Panel", "Screen", "Seen", "VerifierFailure", "hold_out"]

@@ -1,148 +1,175 @@
-"""The verdicts that are printed. The test rows go in here, and come out only to a verifier."""
+"""The verdicts that are printed, for every kind of law.
+
+The test rows go in here. They come out to the verifiers, and to a kind once its search is over.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
+from ngcg.candidate import Candidate
 from ngcg.data import Dataset, Split, Trajectories
-from ngcg.errors import NotApplicable
-from ngcg.fitting.moments import Sampler
-from ngcg.roles import Family, Verdict, VerifyContext
+from ngcg.errors import InputError, NotApplicable
+from ngcg.findings import series_name
+from ngcg.formula import evaluate
+from ngcg.independence import Space
+from ngcg.laws import LawKind
+from ngcg.precision import SEVERAL_RUNS
+from ngcg.settings import Settings
 from ngcg.stats import Evidence, Survey
-from ngcg.stats.budget import budgeted
-from ngcg.stats.quantities import Quantity, values_of
-from ngcg.verdict import balance_laws
-from ngcg.verdict.balance_laws import BalanceCandidate
-from ngcg.verdict.candidate import Candidate
-from ngcg.verdict.families import FamilyTest
-from ngcg.verdict.independence import Space
+from ngcg.stats.quantities import Quantity
 from ngcg.verdict.panel import Panel
-from ngcg.verdict.screen import Screen, is_conserved
-from ngcg.verdict.split import SEVERAL, Seen, by_split, capped, parted
+from ngcg.verdict.screen import UNDEFINED, Screen, is_conserved
+from ngcg.verdict.split import by_split, parted
 
-_SHOWN_VALUES = 100_000  # of the test rows, for a verifier that wants to look for itself
-_PLOTTED_TRAJECTORIES, _PLOTTED_ROWS = 24, 600  # more would blur a plot
+PLOTTED_TRAJECTORIES, PLOTTED_ROWS = 24, 600  # more would blur a plot
 
 
 class Judge:
-    """`description` says what the verdicts rest on.
-
-    `screen`, `space` and `sampler` hold no test row, and are for the search to use.
-    """
+    """`description` says what the verdicts rest on. `screen` is for the search to use."""
 
     def __init__(
         self,
         data: Trajectories,
-        parts: tuple[Seen, Trajectories, str],
-        survey: Survey,
-        panel: Panel,
-        seed: int = 0,
+        test: Trajectories,
+        description: str,
+        screen: Screen,
+        kinds: Mapping[str, LawKind],
     ) -> None:
-        self._data, self._survey, self._panel = data, survey, panel
-        self._seen, self._test, self.description = parts
-        self.space = Space(self._seen.train, survey)
-        self.sampler = Sampler(self._seen.train, survey, seed)
-        self.screen = Screen(self._seen, self.sampler, self.space, panel)
+        self._data, self._test, self._survey, self._kinds = data, test, screen.survey, kinds
+        self.description, self.screen = description, screen
+        # The rows that evidence is measured on, the most first. A few test runs could miss a drift.
+        self._parts = [test]
+        if screen.seen.is_scarce and test is not data:
+            self._parts = [data] if screen.seen.is_lone else [data, test]
 
     @classmethod
-    def of_everything(cls, data: Trajectories, survey: Survey, panel: Panel) -> Judge:
+    def of_everything(
+        cls,
+        dataset: Dataset,
+        survey: Survey,
+        panel: Panel,
+        settings: Settings,
+        kinds: Mapping[str, LawKind],
+    ) -> Judge:
         """For formulas that owe nothing to this data."""
-        seen = parted(data, None, 0)[0]
-        return cls(data, (seen, data, "all the data, since nothing was fitted"), survey, panel)
+        data = dataset.trajectories
+        with _with_its_reading(dataset):
+            screen = Screen(parted(data, None, 0)[0], survey, panel, settings, is_fitted=False)
+        return cls(data, data, "all the data, since nothing was fitted", screen, kinds)
 
-    def verdicts(self, candidates: Sequence[Candidate]) -> list[Candidate]:
+    def verdicts(self, kind: str, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Each with its evidence and verdict. Their bounds share one risk."""
-        judged = []
-        for candidate in candidates:
-            evidence = self.evidence(candidate.expr, len(candidates))
-            verdict = self._verdict(candidate.expr, evidence, self._test)
-            judged.append(replace(candidate, evidence=evidence, verdict=verdict))
-        return judged
+        return [self._judged(replace(c, kind=kind), len(candidates)) for c in candidates]
 
-    def evidence(self, quantity: Quantity, tries: int = 1) -> Evidence:
-        if not self._seen.is_scarce or self._test is self._data:
-            return self.screen.evidence(quantity, self._test, tries)
-        whole = self.screen.evidence(quantity, self._data, tries)
-        if self._seen.is_lone:
-            return whole
-        return whole.no_better_than(self.screen.evidence(quantity, self._test, tries))
+    def _judged(self, candidate: Candidate, tries: int) -> Candidate:
+        kind, screen = self._kinds[candidate.kind], self.screen
+        every = {part: kind.series(candidate, part, self._survey) for part in self._parts}
+        measured = [screen.evidence_of(series, tries) for series in every.values() if series]
+        tested = every.get(self._test) or kind.series(candidate, self._test, self._survey)
+        if not tested or len(measured) < len(every):
+            return replace(candidate, evidence=Evidence(), verdict=UNDEFINED)
+        judged = replace(candidate, evidence=reduce(Evidence.no_better_than, measured))
+        was_tried = candidate.evidence.trajectories > 0
+        context = screen.context_of(tested, judged.evidence, candidate if was_tried else judged)
+        asked = screen.panel.verify(context)
+        return replace(judged, verdict=screen.beside_its_kind(asked, kind, judged, self._parts[0]))
 
-    def balance_verdicts(self, candidates: Sequence[BalanceCandidate]) -> list[BalanceCandidate]:
-        """The same for balance laws: the verifiers see each quantity less its rate's integral."""
-        judged, parts = [], [self._test]
-        if self._seen.is_scarce and self._test is not self._data:
-            parts = [self._data] if self._seen.is_lone else [self._test, self._data]
-        for candidate in candidates:
-            candidate = balance_laws.weighed(candidate, parts, self._survey, len(candidates))
-            budget, data = budgeted(candidate.expr, candidate.rate, parts[0], self._survey)
-            verdict = self._verdict(budget, candidate.evidence, data)
-            is_vetoed = candidate.passes and verdict.kind == "rejected"
-            judged.append(replace(candidate, verdict=verdict) if is_vetoed else candidate)
-        return judged
-
-    def with_families(
-        self, families: Sequence[tuple[str, Family]], shown: list[Candidate]
+    def listed(
+        self, kind: str, judged: Sequence[Candidate], shown: Sequence[Candidate]
     ) -> list[Candidate]:
-        """`shown`, with the families that hold added, and what they explain better taken out."""
-        if self._seen.is_lone or not families:
-            return shown
-        test = FamilyTest(self._data, self._test, self._survey, self.screen.evidence, self._verdict)
-        return test.applied(families, shown, self.space)
+        """`shown`, with what the kind keeps of its `judged` candidates."""
+        data = self._with_their_symbols(self._data, [c for c in (*shown, *judged) if c.passes])
+        return self._kinds[kind].listed(judged, shown, data, self._survey)
+
+    def evidence(self, quantity: Quantity) -> Evidence:
+        """The figures alone, for a claim that no verifier overrules."""
+        measured = [self.screen.evidence(quantity, part) for part in self._parts]
+        return reduce(Evidence.no_better_than, measured)
 
     def unexplained(
         self, quantities: Sequence[Quantity], listed: Sequence[Candidate]
     ) -> list[tuple[Quantity, Evidence]]:
-        """The networks and curve fits that hold on the test, beyond the listed formulas.
+        """The quantities with no formula that hold on the test, beyond the listed formulas.
 
-        Paths that never return keep some functions nearly constant whatever the flow, so there
-        only one that holds to the tolerance is news.
+        Motion that is not recurrent keeps some functions nearly constant whatever the flow, so
+        there only one that holds to the tolerance is news.
         """
-        space = Space(_with_coefficients(self._data, listed), self._survey)
-        screen = Screen(self._seen, self.sampler, space, self._panel)
+        screen, test = self.screen, self._test
+        space = Space(self._with_their_symbols(self._data, listed), self._survey)
         return [
             (quantity, evidence)
-            for quantity, evidence in screen.unexplained(quantities, listed, self._test)
-            if (self._survey.recurs or evidence.bound < self._panel.tolerance)
-            and is_conserved(evidence, self._verdict(quantity, evidence, self._test))
+            for quantity, evidence in screen.unexplained(quantities, listed, test, space)
+            if (self._survey.recurs or evidence.bound < screen.settings.tolerance)
+            and is_conserved(
+                evidence, screen.panel.verify(screen.formless_context(quantity, evidence, test))
+            )
         ]
 
     def plotted(self, shown: Sequence[Candidate]) -> Trajectories:
-        """A few of the trajectories that judged, for the report."""
-        whole = self._seen.is_scarce or any(candidate.coefficients for candidate in shown)
-        source = _with_coefficients(self._data, shown) if whole else self._test
-        chosen = np.unique(np.linspace(0, source.count - 1, _PLOTTED_TRAJECTORIES).astype(int))
-        source = source.take(chosen)
-        for candidate in shown:  # before thinning, which would spoil the integral
-            if isinstance(candidate, BalanceCandidate):
-                source = budgeted(candidate.expr, candidate.rate, source, self._survey)[1]
-        return source.take(range(source.count), _PLOTTED_ROWS)
-
-    def _verdict(self, quantity: Quantity, evidence: Evidence, data: Trajectories) -> Verdict:
-        data = capped(data, _SHOWN_VALUES) if data.states.size > 2 * _SHOWN_VALUES else data
-        values, tolerance = values_of(quantity, data.columns()), self._panel.tolerance
-        return self._panel.verify(
-            VerifyContext(evidence=evidence, data=data, values=values, tolerance=tolerance)
+        """A few of the trajectories that judged, with each series that is not its formula."""
+        takes_all = self.screen.seen.is_scarce or any(c.coefficients for c in shown)
+        data = self._with_their_symbols(self._data if takes_all else self._test, shown)
+        data = data.take(
+            np.unique(np.linspace(0, data.count - 1, PLOTTED_TRAJECTORIES).astype(int))
         )
+        for candidate in (c for c in shown if c.kind):  # before thinning, which spoils an integral
+            series = self._kinds[candidate.kind].series(candidate, data, self._survey)
+            if series and series.expr != candidate.expr and _has_rows_of(series.data, data):
+                values = evaluate(series.expr, series.data.columns())
+                name = series_name(candidate.expr, candidate.rate)
+                data = replace(data, inputs={**data.inputs, name: values})
+        return data.take(range(data.count), PLOTTED_ROWS)
+
+    def _with_their_symbols(self, data: Trajectories, shown: Sequence[Candidate]) -> Trajectories:
+        """With a column for each symbol that the formulas add: a coefficient, or the time."""
+        for candidate in shown:
+            if candidate.coefficients:
+                data = replace(data, params={**data.params, **candidate.coefficients})
+            if candidate.expr.symbols.difference(data.names, data.params, data.inputs):
+                series = self._kinds[candidate.kind].series(candidate, data, self._survey)
+                if series and _has_rows_of(series.data, data):
+                    data = series.data
+        return data
 
 
-def _with_coefficients(data: Trajectories, shown: Sequence[Candidate]) -> Trajectories:
-    """With the families' coefficients as parameters."""
-    fitted = {name: values for c in shown for name, values in c.coefficients.items()}
-    return replace(data, params={**data.params, **fitted})
+def _has_rows_of(data: Trajectories, other: Trajectories) -> bool:
+    return np.array_equal(data.starts, other.starts)
 
 
 def hold_out(
-    dataset: Dataset, survey: Survey, panel: Panel, seed: int, three_ways: bool = False
-) -> tuple[Seen, Judge]:
-    """What may be searched, and the judge of the rest. `three_ways` insists on validation."""
+    dataset: Dataset,
+    survey: Survey,
+    panel: Panel,
+    settings: Settings,
+    kinds: Mapping[str, LawKind],
+    three_ways: bool = False,
+) -> Judge:
+    """The test rows' judge, whose `screen` has the rest. `three_ways` insists on validation."""
     data, split = dataset.trajectories, dataset.split
-    if three_ways and data.count < SEVERAL:
+    if three_ways and data.count < SEVERAL_RUNS:
         raise NotApplicable("it needs three trajectories: to fit, to choose and to test")
-    if three_ways:
-        parts = by_split(data, split or Split.random(data.count, seed))
-    else:
-        parts = parted(data, split, seed)
-    return parts[0], Judge(data, parts, survey, panel, seed)
+    with _with_its_reading(dataset):
+        if three_ways:
+            seen, test, description = by_split(
+                data, split or Split.random(data.count, settings.seed)
+            )
+        else:
+            seen, test, description = parted(data, split, settings.seed)
+        return Judge(data, test, description, Screen(seen, survey, panel, settings), kinds)
+
+
+@contextmanager
+def _with_its_reading(dataset: Dataset) -> Iterator[None]:
+    """Data that is of no use may have lost its best part in the reading, and no result will say."""
+    try:
+        yield
+    except InputError as error:
+        if said := " ".join((*dataset.notes, *dataset.warnings)):
+            raise InputError(f"{error} As read: {said}") from error
+        raise

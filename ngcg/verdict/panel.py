@@ -2,71 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from ngcg.errors import InputError
+from ngcg.errors import InputError, PluginError, described
 from ngcg.roles import Verdict, VerifyContext
 from ngcg.stats import Evidence
 
 STRENGTH = ("rejected", "approximate", "relations", "laws")
 
 
+class VerifierFailure(PluginError):
+    """It ends the run, since nothing can be accepted without the verifier."""
+
+
 class Panel:
-    """A verifier that fails is named, and nothing is accepted without it."""
-
-    def __init__(
-        self,
-        factories: Mapping[str, Callable[[], Any]],
-        tolerance: float,
-        warn: Callable[[str], None],
-    ) -> None:
-        if not factories:
+    def __init__(self, factories: Mapping[str, Callable[[], Any]]) -> None:
+        self._verifiers = {}
+        for name, factory in factories.items():
+            with _blamed(name):
+                self._verifiers[name] = factory()
+        if all(getattr(one, "objects_only", False) for one in self._verifiers.values()):
             raise InputError(
-                "Every verifier is switched off. Enable one with --set NAME.enabled=true; "
-                "`ngcg list-plugins --kind verifier` names them."
+                "Every verifier that can accept a formula is switched off. Enable one with "
+                "--set NAME.enabled=true; `ngcg list-plugins --kind verifier` names them."
             )
-        self._verifiers = {name: cache(factory) for name, factory in factories.items()}
-        self.tolerance, self._warn = tolerance, warn
 
-    def screen(self, evidence: Evidence) -> Verdict:
+    def screen(self, evidence: Evidence, tolerance: float) -> Verdict:
         """A provisional verdict, from the figures alone. Where no verifier gives one, all pass."""
+        if verdicts := self._ask("screen", evidence, tolerance):
+            return weakest(verdicts)
+        holds = evidence.drift < tolerance or evidence.within_noise
+        return Verdict("laws" if holds else "approximate")
 
-        def ask(verifier: Any) -> Verdict | None:
-            return (
-                verifier.screen(evidence, self.tolerance) if hasattr(verifier, "screen") else None
-            )
-
-        verdicts = [self._guarded(name, ask, optional=True) for name in self._verifiers]
-        holds = evidence.drift < self.tolerance or evidence.within_noise
-        return _weakest(verdicts) or Verdict("laws" if holds else "approximate")
+    def preview(self, context: VerifyContext) -> list[Verdict]:
+        return self._ask("preview", context)
 
     def verify(self, context: VerifyContext) -> Verdict:
-        verdicts = [self._guarded(name, lambda v: v.verify(context)) for name in self._verifiers]
-        return _weakest(verdicts) or Verdict("rejected")
+        return weakest(self._ask("verify", context))
 
-    def _guarded(
-        self, name: str, ask: Callable[[Any], Any], optional: bool = False
-    ) -> Verdict | None:
-        try:
-            verdict = ask(self._verifiers[name]())
-            if verdict is None and optional:
-                return None
-            if not isinstance(verdict, Verdict) or verdict.kind not in STRENGTH:
-                raise TypeError(f"it returned {verdict!r:.60}, not a Verdict")
-            return Verdict(verdict.kind, str(verdict.reason))
-        except (Exception, SystemExit) as error:
-            self._warn(
-                f"The verifier {name} failed ({type(error).__name__}: {error}), and nothing is "
-                f"accepted without it. Repair it, or pass --set {name}.enabled=false."
-            )
-            return Verdict("rejected", f"The verifier {name} failed.")
+    def _ask(self, method: str, *arguments: object) -> list[Verdict]:
+        """Only `verify` must exist, and must answer."""
+        verdicts, is_optional = [], method != "verify"
+        for name, verifier in self._verifiers.items():
+            if is_optional and not hasattr(verifier, method):
+                continue
+            with _blamed(name):
+                verdict = getattr(verifier, method)(*arguments)
+                if verdict is None and is_optional:
+                    continue
+                if not isinstance(verdict, Verdict) or verdict.kind not in STRENGTH:
+                    raise TypeError(f"it returned {verdict!r:.60}, not a Verdict")
+                verdicts.append(Verdict(verdict.kind, str(verdict.reason), str(verdict.flaw)))
+        return verdicts
 
 
-def _weakest(answers: list[Verdict | None]) -> Verdict | None:
+def weakest(verdicts: Sequence[Verdict]) -> Verdict:
     """With the reasons of all that gave it."""
-    if not (verdicts := [verdict for verdict in answers if verdict]):
-        return None
     kind = min((verdict.kind for verdict in verdicts), key=STRENGTH.index)
-    return Verdict(kind, " ".join(v.reason for v in verdicts if v.kind == kind).strip())
+    alike = [verdict for verdict in verdicts if verdict.kind == kind]
+    reason = " ".join(verdict.reason for verdict in alike if verdict.reason)
+    return Verdict(kind, reason, next((verdict.flaw for verdict in alike if verdict.flaw), ""))
+
+
+@contextmanager
+def _blamed(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise VerifierFailure(
+            f"The verifier {name} failed ({described(error)}), and nothing is accepted without it. "
+            f"Repair it, or pass --set {name}.enabled=false."
+        ) from error

@@ -1,71 +1,140 @@
-"""Provisional verdicts, on the rows that the search may see."""
+"""How a candidate of any kind is weighed, and its trial on the rows that the search may see."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
+from ngcg.candidate import Candidate, Verdict
 from ngcg.data import Trajectories
-from ngcg.fitting.exact import INDEPENDENT
-from ngcg.fitting.moments import Sampler
 from ngcg.formula import Expr
-from ngcg.roles import Verdict
-from ngcg.stats import Evidence, excerpt, measure
-from ngcg.stats.cancellation import cancellation
-from ngcg.stats.evidence import HOPELESS
-from ngcg.stats.quantities import Quantity
-from ngcg.verdict.candidate import Candidate
-from ngcg.verdict.curve_fits import flaw
-from ngcg.verdict.independence import CLEARLY_NEW, Space
-from ngcg.verdict.panel import Panel
-from ngcg.verdict.split import SEVERAL, Seen, pieces
+from ngcg.independence import Space
+from ngcg.laws import LawKind, Series
+from ngcg.precision import INDEPENDENT_SINE, ROUGH_SINE, SEVERAL_RUNS
+from ngcg.roles import VerifyContext
+from ngcg.settings import Settings
+from ngcg.stats import Evidence, Survey, excerpt, measure
+from ngcg.stats.cancellation import LEAST_SCATTER, cancellation
+from ngcg.stats.evidence import HOPELESS_DRIFT
+from ngcg.stats.quantities import Quantity, values_of
+from ngcg.verdict.panel import Panel, weakest
+from ngcg.verdict.split import Seen, capped, pieces
 
 LEARNED_DRIFT = 1e-3  # networks fit true invariants better than this, and near-misses worse
+VERIFIER_VALUES = 100_000  # rows × variables, for a verifier that wants to look for itself
+UNDEFINED = Verdict("rejected", "It cannot be computed on the held-out trajectories.")
 
 
+@dataclass(eq=False)
 class Screen:
-    def __init__(self, seen: Seen, sampler: Sampler, space: Space, panel: Panel) -> None:
-        self._seen, self._sampler, self._space, self._panel = seen, sampler, space, panel
-        self._survey = sampler.survey
+    """It holds no test row. `is_fitted`: the candidates owe something to `seen`."""
 
-    def trial(self, candidate: Candidate, known: Sequence[Expr] = ()) -> Candidate:
-        """With its evidence and verdict. A formula may not lean on the laws that are `known`."""
-        evidence = self.evidence(candidate.expr, self._seen.validation)
-        candidate = replace(candidate, evidence=evidence, verdict=self._panel.screen(evidence))
-        known = known if self._space.sine(candidate.expr, known) > INDEPENDENT else ()
-        if not candidate.passes or not (why := flaw(candidate, known, self._sampler)):
-            return candidate
-        evidence = replace(evidence, flaw=why)
-        return replace(candidate, evidence=evidence, verdict=self._panel.screen(evidence))
+    seen: Seen
+    survey: Survey
+    panel: Panel
+    settings: Settings
+    is_fitted: bool = True
+    space: Space = field(init=False)
 
-    def evidence(self, quantity: Quantity, data: Trajectories, tries: int = 1) -> Evidence:
-        evidence = measure(quantity, data, self._survey, tries)
-        if isinstance(quantity, Expr) and evidence.drift < HOPELESS:
-            factor = cancellation(quantity, data, self._survey)
-            raw = max(evidence.raw_drift, 1e-14)  # where `cancellation` floors the scatter
-            evidence = replace(evidence, baseline=factor * raw)
-        if self._seen.is_lone:  # with no trajectories to tell apart, pieces of them stand in
-            apart = measure(quantity, pieces(data, SEVERAL), self._survey).differs
+    def __post_init__(self) -> None:
+        self.space = Space(self.seen.train, self.survey)
+
+    def trial(
+        self,
+        kind: LawKind,
+        candidate: Candidate,
+        known: Sequence[Expr] = (),
+        data: Trajectories | None = None,
+    ) -> Candidate:
+        """With its provisional evidence and verdict, from `data` or the validation rows."""
+        data = self.seen.validation if data is None else data
+        if not (series := kind.series(candidate, data, self.survey)):
+            return replace(candidate, verdict=UNDEFINED)
+        candidate = replace(candidate, known=tuple(known), evidence=self.evidence_of(series))
+        asked = self.panel.screen(candidate.evidence, self.tolerance_of(series))
+        verdict = self.beside_its_kind(asked, kind, candidate, data)
+        if verdict.kind != "rejected":  # a preview may be slow
+            context = self.context_of(series, candidate.evidence, candidate)
+            verdict = weakest([verdict, *self.panel.preview(context)])
+        evidence = replace(candidate.evidence, flaw=verdict.flaw)
+        return replace(candidate, evidence=evidence, verdict=verdict)
+
+    def beside_its_kind(
+        self, asked: Verdict, kind: LawKind, candidate: Candidate, data: Trajectories
+    ) -> Verdict:
+        """The weaker of the verifiers' verdict and the kind's own, whose words come first."""
+        own = kind.verdict(candidate, data, self.survey)
+        verdict = weakest([own, asked])
+        if own.reason and (own.kind == "rejected" or asked.kind == "laws"):
+            verdict = own
+        elif own.reason and asked.kind != "rejected":
+            verdict = replace(verdict, reason=f"{own.reason} Beyond that: {asked.reason}")
+        if candidate.remark and verdict.kind != "rejected":
+            return replace(verdict, reason=f"{verdict.reason} {candidate.remark}".strip())
+        return verdict
+
+    def evidence_of(self, series: Series, tries: int = 1) -> Evidence:
+        return self.evidence(series.expr, series.data, tries, series.has_levels)
+
+    def evidence(
+        self, quantity: Quantity, data: Trajectories, tries: int = 1, has_levels: bool = True
+    ) -> Evidence:
+        evidence = measure(quantity, data, self.survey, tries)
+        if isinstance(quantity, Expr) and evidence.drift < HOPELESS_DRIFT:
+            factor = cancellation(quantity, data, self.survey)
+            evidence = replace(evidence, baseline=factor * max(evidence.raw_drift, LEAST_SCATTER))
+        if has_levels and self.seen.is_lone:  # with no trajectories to tell apart, pieces stand in
+            apart = measure(quantity, pieces(data, SEVERAL_RUNS), self.survey).differs
             return replace(evidence, differs=evidence.differs or apart)
-        return replace(evidence, trajectories=max(evidence.trajectories, SEVERAL))
+        count = max(evidence.trajectories, SEVERAL_RUNS)
+        return replace(evidence, trajectories=count, differs=evidence.differs or not has_levels)
+
+    def tolerance_of(self, series: Series) -> float:
+        return max(self.settings.tolerance, series.tolerance)
+
+    def context_of(self, series: Series, evidence: Evidence, candidate: Candidate) -> VerifyContext:
+        return replace(
+            self.formless_context(series.expr, evidence, series.data),
+            tolerance=self.tolerance_of(series),
+            series=series.expr,
+            candidate=candidate,
+        )
+
+    def formless_context(
+        self, quantity: Quantity, evidence: Evidence, data: Trajectories
+    ) -> VerifyContext:
+        data = capped(data, VERIFIER_VALUES) if data.states.size > 2 * VERIFIER_VALUES else data
+        return VerifyContext(
+            evidence=evidence,
+            data=data,
+            values=values_of(quantity, data.columns()),
+            tolerance=self.settings.tolerance,
+            train=self.seen.train if self.is_fitted else None,
+            survey=self.survey,
+            seed=self.settings.seed,
+        )
 
     def unexplained(
-        self, quantities: Sequence[Quantity], listed: Sequence[Candidate], data: Trajectories
+        self,
+        quantities: Sequence[Quantity],
+        listed: Sequence[Candidate],
+        data: Trajectories,
+        space: Space,
     ) -> list[tuple[Quantity, Evidence]]:
         """The quantities that hold on `data`, and that the listed formulas do not span."""
-        span: list[Quantity] = [*self._space.live(listed)]
-        holding, data = [], excerpt(data, self._survey)
-        for quantity in quantities if not self._seen.is_lone else ():
-            sine = self._space.sine(quantity, span)
+        span: list[Quantity] = [*space.live(listed)]
+        holding, data = [], excerpt(data, self.survey)
+        for quantity in quantities if not self.seen.is_lone else ():
+            sine = space.sine(quantity, span)
             # A formula's gradient is exact, so a smaller new part can be trusted than a network's.
-            least = INDEPENDENT if isinstance(quantity, Expr) else CLEARLY_NEW
-            if len(span) >= self._space.most or sine < least:
+            least = INDEPENDENT_SINE if isinstance(quantity, Expr) else ROUGH_SINE
+            if len(span) >= space.most or sine < least:
                 continue
             evidence = self.evidence(quantity, data, len(quantities))
             # Only the part that is new counts, so that a known law cannot lend its steadiness.
             figures = {name: getattr(evidence, name) / sine for name in ("drift", "bound")}
             evidence = replace(evidence, **figures)
-            if is_conserved(evidence, self._panel.screen(evidence)):
+            if is_conserved(evidence, self.panel.screen(evidence, self.settings.tolerance)):
                 span.append(quantity)
                 holding.append((quantity, evidence))
         return holding

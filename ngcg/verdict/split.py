@@ -5,15 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ngcg.data import Indices, Split, Trajectories
 from ngcg.errors import InputError
+from ngcg.precision import ROUND_OFF, SEVERAL_RUNS
+from ngcg.stats.evidence import STILLER
 
-SEVERAL = 3  # trajectories: two to search on, and one to judge
 ENOUGH_TO_VALIDATE = 60  # trajectories: with fewer, a validation set would have under nine
 LEAST_STORED_TEST = 9  # trajectories: a stored split that tests on fewer is replaced
 PLENTY = 200  # trajectories: with fewer, a larger test set tightens bounds more than it harms fits
-SCARCE_SHARE, SHARE, PLENTY_SHARE = 0.3, 0.25, 0.15  # of the trajectories, for the test
+SCARCE_TEST_SHARE, TEST_SHARE, PLENTY_TEST_SHARE = (
+    0.3,
+    0.25,
+    0.15,
+)  # of the trajectories, for the test
 STRETCHES = 12  # of a lone trajectory; every third is held out, so that no part of it is missed
 FIT_VALUES = 1_000_000  # rows × variables: more would slow a fit and not sharpen it
 VALIDATION_VALUES = 200_000  # every candidate is measured on these, so they are fewer
@@ -38,7 +44,7 @@ class Seen:
     @property
     def is_lone(self) -> bool:
         """Whether there are too few trajectories to hold one out."""
-        return self.count < SEVERAL
+        return self.count < SEVERAL_RUNS
 
     def with_validation(self, seed: int) -> Seen:
         """The same rows with some set apart, for a method that could memorise them all."""
@@ -55,11 +61,11 @@ def parted(data: Trajectories, split: Split | None, seed: int) -> tuple[Seen, Tr
     if split is not None and len(split.test) >= LEAST_STORED_TEST:
         return by_split(data, split)
     if data.count >= ENOUGH_TO_VALIDATE:
-        share = PLENTY_SHARE if data.count >= PLENTY else SHARE
+        share = PLENTY_TEST_SHARE if data.count >= PLENTY else TEST_SHARE
         return by_split(data, split or Split.random(data.count, seed, share))
     train, test = _part(data, seed)
     train = capped(train, FIT_VALUES)
-    if data.count < SEVERAL:
+    if data.count < SEVERAL_RUNS:
         description = (
             "all the rows. The search saw two in three, which are reused because with under "
             "three trajectories the rest may move too little to judge alone"
@@ -99,11 +105,20 @@ def pieces(data: Trajectories, count: int) -> Trajectories:
     return data.regrouped([cuts[index] for index in kept], np.array(kept) // count)
 
 
+def _is_still(data: Trajectories) -> NDArray[np.bool_]:
+    """(trajectory,): whether it barely moves beside the others, as a restart from rest does."""
+    squares = data.means(data.centred(data.states) ** 2) / (data.states.var(0) + 1e-300)
+    moves = np.ptp(data.states, axis=0) > ROUND_OFF * np.abs(data.states).max(0)
+    travel = np.sqrt(squares[:, moves].sum(1))
+    return STILLER * travel < np.median(travel)
+
+
 def _part(data: Trajectories, seed: int) -> tuple[Trajectories, Trajectories]:
     """The larger part and the smaller: whole trajectories if there are several, else stretches."""
-    if data.count >= SEVERAL:
+    if data.count >= SEVERAL_RUNS:
         order = np.random.default_rng(seed).permutation(data.count)
-        held, kept = np.split(order, [max(round(SCARCE_SHARE * data.count), 1)])
+        order = order[np.argsort(_is_still(data)[order], kind="stable")]  # it could judge nothing
+        held, kept = np.split(order, [max(round(SCARCE_TEST_SHARE * data.count), 1)])
         return data.take(np.sort(kept)), data.take(np.sort(held))
     every = [np.arange(span.start, span.stop) for span in data.spans()]
     # The first stretch is seen, since a transient may be over within it.

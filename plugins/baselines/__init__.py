@@ -1,4 +1,4 @@
-"""Baselines: rival methods, each whole and with its own rule for accepting a law."""
+"""Baselines: rival methods, each complete and with its own rule for accepting a law."""
 
 from ngcg.hooks import Option, Plugin, hookimpl
 

@@ -9,11 +9,11 @@ import numpy as np
 from ngcg.data import Trajectories
 from ngcg.formula import Expr, evaluate
 from ngcg.roles import Claims, Context
-from ngcg_plugins.baselines.refit import refits, sample
+from ngcg_plugins.baselines.refit import TIED_SCORE, refits, sample
 
-_SIMPLER_WINS = 2.0  # a simpler formula is preferred up to this multiple of the best constancy
+# A simpler one is preferred up to this multiple of the best constancy.
+_SIMPLER_FORMULA_MARGIN = 2.0
 _MOST_OFFSET = 10  # deviations; a refit can build any offset out of terms such as cos(0.001*x)
-_EXACT = 1e-7  # constancies below this are all alike
 
 
 def claim_best(
@@ -26,7 +26,7 @@ def claim_best(
     if not scores:
         return Claims(metrics=metrics)
     lowest = min(scores.values())
-    near = max(_SIMPLER_WINS * lowest, _EXACT)
+    near = max(_SIMPLER_FORMULA_MARGIN * lowest, TIED_SCORE)
     rivals = [
         f for f, score in scores.items() if score <= near and (score < limit or lowest >= limit)
     ]

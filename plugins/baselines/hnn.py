@@ -11,19 +11,20 @@ import numpy as np
 from torch import Tensor
 
 from ngcg.data import Array, Columns
+from ngcg.engines import ready_engine
 from ngcg.errors import InputError, NotApplicable, unknown
 from ngcg.roles import Claims, Context
 from ngcg_plugins.baselines.constancy_gate import claim_best
 from ngcg_plugins.baselines.rates import Rates, rates_of
+from ngcg_plugins.engines.regression import regress
 from ngcg_plugins.learners.dynamics import Stepper, rollout_error
 from ngcg_plugins.learners.frozen import Encoding, Network
 from ngcg_plugins.learners.training import Stack, fit_on_rows, one_thread
-from ngcg_plugins.regression import regress, resolve_engine
 
-HIDDEN = (200, 200)
+HNN_LAYERS = (200, 200)
 
-_TRAINING_ROWS, _VALIDATION_ROWS, _REGRESSION_ROWS = 50_000, 1000, 2000
-_PEAK_RATE = 1e-2
+_HNN_TRAINING_ROWS, _HNN_VALIDATION_ROWS, _HNN_TARGET_ROWS = 50_000, 1000, 2000
+_HNN_LEARNING_RATE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -35,16 +36,16 @@ class Hnn:
 
     def run(self, context: Context) -> Claims:
         form = self._symplectic_form(context)
-        resolve_engine(context.engine)  # fail before the training, not after it
+        ready_engine(context)  # fail before the training, not after it
         rng = np.random.default_rng(context.seed)
-        fit = rates_of(context.train, context.survey, _TRAINING_ROWS, rng)
-        held = rates_of(context.validation, context.survey, _VALIDATION_ROWS, rng)
+        fit = rates_of(context.train, context.survey, _HNN_TRAINING_ROWS, rng)
+        held = rates_of(context.validation, context.survey, _HNN_VALIDATION_ROWS, rng)
         with one_thread():
             energy = _fit_energy(form, fit, held, self.steps, context, rng)
             metrics = rollout_error(_stepper(energy, form), context)
 
         # The rates fix H only up to a function of the parameters: make it zero at the mean state.
-        columns = {name: column[:_REGRESSION_ROWS] for name, column in fit.columns.items()}
+        columns = {name: column[:_HNN_TARGET_ROWS] for name, column in fit.columns.items()}
         centre = dict(zip(context.train.names, context.survey.centres, strict=True))
         target = energy.values(columns) - energy.values(columns | centre)
         names = energy.encoding.inputs
@@ -92,20 +93,22 @@ def _fit_energy(
     paired = form.any(0)
     scales = context.survey.scales[paired]
     speed = np.sqrt(np.mean((fit.rates[:, paired] / scales) ** 2))
-    # (input, paired variable): from the network's slopes to rates, both near 1 in size.
+    # (input, paired variable): from the network's gradient to rates, both near 1 in size.
     one_row = {name: column[:1].repeat(encoding.width) for name, column in fit.columns.items()}
     flow = (encoding.pull(one_row, np.eye(encoding.width)) @ form)[:, paired] / (scales * speed)
     unit = 1 / np.abs(flow).max(0).mean()
-    stack = Stack([encoding.width, *HIDDEN, 1], 1, rng, context)
+    stack = Stack([encoding.width, *HNN_LAYERS, 1], 1, rng, context)
     to_rates = stack.tensor(unit * flow)
 
     def error(inputs: Tensor, rates: Tensor) -> Tensor:
-        return (stack.with_slopes(inputs)[1] @ to_rates - rates).square().mean((1, 2))
+        return (stack.with_gradients(inputs)[1] @ to_rates - rates).square().mean((1, 2))
 
     def examples(at: Rates) -> tuple[Array, Array]:
         return encoding.encode(at.columns), at.rates[:, paired] / (scales * speed)
 
-    fit_on_rows(stack, error, examples(fit), examples(held), steps, _PEAK_RATE, context, rng)
+    fit_on_rows(
+        stack, error, examples(fit), examples(held), steps, _HNN_LEARNING_RATE, context, rng
+    )
     *hidden, (weights, biases) = stack.frozen()
     return Network(encoding, [[*hidden, (unit * weights, unit * biases)]])
 

@@ -20,25 +20,24 @@ from ngcg.errors import NotApplicable
 from ngcg.formula import Expr, add, evaluate, evaluate_all
 from ngcg.roles import Claims, Context
 from ngcg_plugins.baselines.libraries import monomial_count, monomials
-from ngcg_plugins.baselines.refit import refits
+from ngcg_plugins.baselines.refit import TIED_SCORE, refits
 from ngcg_plugins.learners.frozen import Encoding
 from ngcg_plugins.learners.sample import draw
 from ngcg_plugins.learners.training import Stack, array, cosine, one_thread, train
 
-HIDDEN = (32, 16)
+IRAS_LAYERS = (32, 16)
 
-_BATCH = (24, 64)  # trajectories, and rows of each
+_IRAS_BATCH = (24, 64)  # trajectories, and rows of each
 _FIT_BATCH = (100, 40)
 _PERMUTATIONS = 8  # surrogates that the adversary chooses among, for each row
-_BINS = 8
+_HISTOGRAM_BINS = 8
 _STEPS_PER_EPOCH = 8
 _UNOPPOSED = 0.25  # share of the epochs before the adversary joins, as in the authors' pretraining
-_PEAK_RATE = 1e-2
-_SHORTEST = 8
-_MOST_TERMS = 500
-_NEGLIGIBLE = 0.01  # share of g's deviation under which a term is dropped
-_SIMPLER_WINS = 1.5  # a lower degree is preferred up to this multiple of the best ratio
-_EXACT = 1e-7  # ratios below this are all alike
+_IRAS_LEARNING_RATE = 1e-2
+_FEWEST_PERMUTED_ROWS = 8
+_MOST_IRAS_TERMS = 500
+_LEAST_IRAS_TERM = 0.01  # share of g's deviation under which a term is dropped
+_LOWER_DEGREE_MARGIN = 1.5  # a lower degree is preferred up to this multiple of the best ratio
 
 
 @dataclass(frozen=True)
@@ -50,21 +49,22 @@ class Iras:
 
     def run(self, context: Context) -> Claims:
         data, held = (
-            part.take(np.flatnonzero(part.lengths >= _SHORTEST))
+            part.take(np.flatnonzero(part.lengths >= _FEWEST_PERMUTED_ROWS))
             for part in (context.train, context.validation)
         )
         if context.survey.live.sum() < 2 or not (data.count and held.count):
             raise NotApplicable(
-                f"Surrogates need two variables that change, and {_SHORTEST} rows in a trajectory."
+                "Surrogates need two variables that change, and "
+                f"{_FEWEST_PERMUTED_ROWS} rows in a trajectory."
             )
         rng = np.random.default_rng(context.seed)
         encoding = Encoding.standard(data, context.survey)
-        widths = [encoding.width, *HIDDEN, 1]
+        widths = [encoding.width, *IRAS_LAYERS, 1]
         stack = Stack(widths, self.restarts, rng, context, torch.nn.functional.leaky_relu)
         with one_thread():
             losses = self._game(stack, encoding, data, rng)
             steps = self.epochs * _STEPS_PER_EPOCH
-            train(stack, lambda: next(losses), steps, cosine(_PEAK_RATE), context)
+            train(stack, lambda: next(losses), steps, cosine(_IRAS_LEARNING_RATE), context)
             columns = data.columns(draw(data, *_FIT_BATCH, rng).ravel())
             outputs = array(_g(stack, stack.tensor(encoding.encode(columns))))
             formulas = [
@@ -83,7 +83,7 @@ class Iras:
         if not ratios:
             return Claims()
         lowest = min(ratios.values())
-        near = max(_SIMPLER_WINS * lowest, _EXACT)
+        near = max(_LOWER_DEGREE_MARGIN * lowest, TIED_SCORE)
         near = min(near, self.ratio) if lowest < self.ratio else near
         best = min((key for key in ratios if ratios[key] <= near), key=lambda k: (k[0], ratios[k]))
         metrics = {"surrogate_ratio": ratios[best]}
@@ -97,7 +97,7 @@ class Iras:
     ) -> Iterator[Tensor]:
         """The (restart,) loss of each step in turn, with the adversary's move between epochs."""
         for epoch in range(self.epochs):
-            rows = draw(data, *_BATCH, rng)
+            rows = draw(data, *_IRAS_BATCH, rng)
             count, times = rows.shape
             real = stack.tensor(encoding.encode(data.columns(rows.ravel())))
             opposed = epoch >= _UNOPPOSED * self.epochs
@@ -127,15 +127,15 @@ class Iras:
         """
         names = encoding.inputs
         for degree in range(1, self.degree + 1):
-            if degree > 1 and monomial_count(names, degree) > _MOST_TERMS:
+            if degree > 1 and monomial_count(names, degree) > _MOST_IRAS_TERMS:
                 return
             terms = monomials(names, degree)[1:]
             values = evaluate_all(terms, columns)
             sizes = np.where(values.std(0) > 0, values.std(0), np.inf)
             design = (values - values.mean(0)) / sizes
             for g in outputs:
-                large = np.abs(np.linalg.lstsq(design, g - g.mean())[0]) > _NEGLIGIBLE * g.std()
-                kept = np.flatnonzero(large)
+                shares = np.abs(np.linalg.lstsq(design, g - g.mean())[0])
+                kept = np.flatnonzero(shares > _LEAST_IRAS_TERM * g.std())
                 weights = np.linalg.lstsq(design[:, kept], g - g.mean())[0] / sizes[kept]
                 parts = [float(w) * terms[i] for w, i in zip(weights, kept, strict=True)]
                 yield degree, add(*(p for p in parts if p.symbols & {*encoding.variables}))
@@ -149,9 +149,11 @@ def resample(data: Array, surrogates: Array, rng: np.random.Generator) -> Indice
     low, width = data.min(1, keepdims=True), np.ptp(data, axis=1, keepdims=True) + 1e-12
 
     def binned(values: Array) -> tuple[Indices, Array]:
-        bins = np.clip(np.floor((values - low) / width * _BINS), -1, _BINS).astype(int) + 1
-        bins += (_BINS + 2) * np.arange(len(values))[:, None]
-        return bins, np.bincount(bins.ravel(), minlength=(_BINS + 2) * len(values)).astype(float)
+        count = _HISTOGRAM_BINS + 2  # with one below the range and one above
+        places = np.floor((values - low) / width * _HISTOGRAM_BINS)
+        bins = np.clip(places + 1, 0, count - 1).astype(int)
+        bins += count * np.arange(len(values))[:, None]
+        return bins, np.bincount(bins.ravel(), minlength=count * len(values)).astype(float)
 
     (_, wanted), (bins, offered) = binned(data), binned(surrogates)
     # The small extra weight settles a case in which no surrogate is within the range.

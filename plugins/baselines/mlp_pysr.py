@@ -11,16 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngcg.data import Array
+from ngcg.engines import ready_engine
 from ngcg.errors import NotApplicable
 from ngcg.roles import Claims, Context
 from ngcg_plugins.baselines.constancy_gate import claim_best
+from ngcg_plugins.engines.regression import regress
 from ngcg_plugins.learners.dynamics import can_step, fit_dynamics, roll_out, rollout_error
 from ngcg_plugins.learners.sample import draw
 from ngcg_plugins.learners.training import one_thread
-from ngcg_plugins.regression import regress, resolve_engine
 
 _ROLLOUTS = 200
-_LONGEST, _SHORTEST = 400, 8  # steps; never longer than the data's own trajectories
+_LONGEST_ROLLOUT, _SHORTEST_ROLLOUT = 400, 8  # steps; never more than a trajectory has
 _TARGETS = 2  # averages that are regressed on; they share the budget
 
 
@@ -32,13 +33,13 @@ class MlpPysr:
 
     def run(self, context: Context) -> Claims:
         data, survey, rng = context.train, context.survey, np.random.default_rng(context.seed)
-        length = min(_LONGEST, int(np.median(data.lengths)) - 1)
-        if not can_step(context) or length < _SHORTEST:
+        length = min(_LONGEST_ROLLOUT, int(np.median(data.lengths)) - 1)
+        if not can_step(context) or length < _SHORTEST_ROLLOUT:
             raise NotApplicable(
-                f"Rollouts need a variable that changes, and over {_SHORTEST} rows in most "
+                f"Rollouts need a variable that changes, and over {_SHORTEST_ROLLOUT} rows in most "
                 "trajectories."
             )
-        resolve_engine(context.engine)  # fail before the training, not after it
+        ready_engine(context)  # fail before the training, not after it
         starts = draw(data, _ROLLOUTS, 1, rng, reach=length).ravel()
         with one_thread():
             stepper = fit_dynamics(context, self.steps, params=True)
@@ -71,5 +72,5 @@ def steadiest_averages(states: Array) -> Array:
 
     observables = np.concatenate([states, states**2], -1)
     early, late = map(average, np.array_split(observables, 2, 1))
-    whole = average(observables)
-    return whole.T[np.argsort((early - late).std(0) / (whole.std(0) + 1e-300))]
+    overall = average(observables)
+    return overall.T[np.argsort((early - late).std(0) / (overall.std(0) + 1e-300))]

@@ -11,10 +11,10 @@ from ngcg.data import Array, Trajectories
 from ngcg.errors import NotApplicable
 from ngcg.stats import Survey
 
-_HIGHEST_ORDER = 8  # at 30 samples a period, this leaves an error near 1e-8
+_HIGHEST_STENCIL_ORDER = 8  # at 30 samples a period, this leaves an error near 1e-8
 _SMOOTHING = {"window_length": 15, "polyorder": 4}
 _NOISE_TO_SMOOTH = 1e-4  # of a column's spread; below it, smoothing adds more error than it removes
-_MOST_TRAJECTORIES, _MOST_ROWS = 300, 2000
+_DIFFERENTIATED_TRAJECTORIES, _DIFFERENTIATED_ROWS = 300, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +28,14 @@ class Rates:
 
 def rates_of(data: Trajectories, survey: Survey, size: int, rng: np.random.Generator) -> Rates:
     """At most `size` random rows, clear of the ends of their trajectories."""
-    order = min(_HIGHEST_ORDER, 2 * int((np.median(data.lengths) - 1) // 2))
+    order = min(_HIGHEST_STENCIL_ORDER, 2 * int((np.median(data.lengths) - 1) // 2))
     if order < 2:
         raise NotApplicable("Rates of change need three or more rows in most trajectories.")
-    chosen = rng.permutation(np.flatnonzero(data.lengths > order))[:_MOST_TRAJECTORIES]
+    chosen = rng.permutation(np.flatnonzero(data.lengths > order))[:_DIFFERENTIATED_TRAJECTORIES]
     smooth = bool((survey.noise > _NOISE_TO_SMOOTH * survey.scales)[survey.live].any())
     rows, parts = [], []
     for index in chosen.tolist():
-        length = min(int(data.lengths[index]), _MOST_ROWS)
+        length = min(int(data.lengths[index]), _DIFFERENTIATED_ROWS)
         first = int(rng.integers(data.starts[index], data.starts[index + 1] - length + 1))
         span = np.arange(first, first + length)
         # A last column of unit noise shows how much the scheme magnifies it.
@@ -46,7 +46,8 @@ def rates_of(data: Trajectories, survey: Survey, size: int, rng: np.random.Gener
     kept = rng.permutation(len(rates))[:size]
     columns = data.columns(np.concatenate(rows)[kept])
     columns |= dict(zip(data.names, states[kept, :-1].T, strict=True))
-    return Rates(columns, rates[kept, :-1] * survey.live, survey.noise * rates[:, -1].std())
+    noise = survey.noise * rates[:, -1].std()
+    return Rates(columns, np.where(survey.live, rates[kept, :-1], 0), noise)
 
 
 def _differentiated(table: Array, times: Array, order: int, smooth: bool) -> tuple[Array, Array]:

@@ -12,11 +12,13 @@ import numpy as np
 
 from ngcg.data import Trajectories
 from ngcg.formula import ONE, Expr, add, evaluate_all, multiply
+from ngcg.precision import ROUND_OFF
 
-_TRAJECTORIES, _ROWS = 100, 60
-_MOST_TERMS = 200  # a product that would give more is not multiplied out
-_ROUND_OFF = 1e-12
-_NEGLIGIBLE = 1e-7  # of the largest term's share: what round-off leaves of an absent one
+TIED_SCORE = 1e-7  # refitted formulas that vary less than this, by any measure, are equally good
+
+_REFIT_TRAJECTORIES, _REFIT_ROWS = 100, 60
+_MOST_EXPANDED_TERMS = 200  # a product that would give more is not multiplied out
+_LEAST_REFITTED_SHARE = 1e-7  # of the largest term's: what round-off leaves of an absent one
 
 
 def refits(formula: Expr, train: Trajectories) -> list[Expr]:
@@ -27,7 +29,7 @@ def refits(formula: Expr, train: Trajectories) -> list[Expr]:
 
 def sample(data: Trajectories) -> Trajectories:
     """Enough rows to fit a few hundred terms, or to score a formula."""
-    return data.take(range(min(data.count, _TRAJECTORIES)), _ROWS)
+    return data.take(range(min(data.count, _REFIT_TRAJECTORIES)), _REFIT_ROWS)
 
 
 def _refitted(formula: Expr, data: Trajectories) -> Expr | None:
@@ -42,14 +44,14 @@ def _refitted(formula: Expr, data: Trajectories) -> Expr | None:
     scaled = (values - values.mean(0)) / sizes
     pull = scaled.T @ (scaled @ sizes)
     _, singular, axes = np.linalg.svd(data.centred(scaled), full_matrices=False)
-    weights = axes.T @ (axes @ pull / (singular**2 + len(scaled) * _ROUND_OFF**2))
+    weights = axes.T @ (axes @ pull / (singular**2 + len(scaled) * ROUND_OFF**2))
     factors = weights * (pull @ sizes) / (pull @ weights) / sizes
-    kept = np.flatnonzero(np.abs(weights) >= _NEGLIGIBLE * np.abs(weights).max())
+    kept = np.flatnonzero(np.abs(weights) >= _LEAST_REFITTED_SHARE * np.abs(weights).max())
     return add(*(float(factors[index]) * parts[index] for index in kept))
 
 
 def _multiplied_out(formula: Expr) -> Expr:
-    """Products and whole powers of sums as one sum, so that their constants are refitted too."""
+    """Products and integer powers of sums as one sum, so that their constants are refitted too."""
     base, exponent = formula.args if formula.op == "power" else (formula, ONE)
     if formula.op == "add":
         return formula.rebuilt(_multiplied_out)
@@ -62,7 +64,7 @@ def _multiplied_out(formula: Expr) -> Expr:
     total = ONE
     for factor in map(_multiplied_out, factors):
         pairs = list(product(total.terms(), factor.terms()))
-        if len(pairs) > _MOST_TERMS:
+        if len(pairs) > _MOST_EXPANDED_TERMS:
             return formula
         total = add(*(a * b * _in_order(one * other) for (a, one), (b, other) in pairs))
     return total

@@ -20,13 +20,13 @@ from ngcg.roles import Claims, Context
 from ngcg_plugins.baselines.libraries import monomial_count, monomials, waves
 from ngcg_plugins.baselines.rates import Rates, rates_of
 
-_ROWS = 2500
+_SINDY_ROWS = 2500
 _PARAMETER_DEGREE = 2  # enough to clear a denominator: p**2 + k*m*q**2
 _NOISE_MARGIN = 1.5  # a law's residual is the noise of the rates, give or take its direction
-_LOOSEST = 0.1  # however noisy the rates, a larger cosine is no law
-_GAP = 3.0  # the null space ends where the singular values jump by this factor
-_INDEPENDENT = 0.05  # a law's unit gradient leaves the others' span by this much, even under noise
-_MOST_VECTORS = 40  # tried from one null space
+_LARGEST_COSINE = 0.1  # however noisy the rates, a larger cosine is no law
+_SINGULAR_VALUE_GAP = 3.0  # the null space ends where the singular values jump by this factor
+_SINDY_INDEPENDENCE = 0.05  # a law's unit gradient leaves the others' span by this much
+_MOST_NULL_VECTORS = 40  # tried from one null space
 _SHRINKAGE, _ADM_ITERATIONS = 0.02, 60
 
 
@@ -37,19 +37,17 @@ class Sindy:
     tolerance: float = 1e-4
 
     def run(self, context: Context) -> Claims:
-        survey, names, rng = (
-            context.survey,
-            context.train.names,
-            np.random.default_rng(context.seed),
-        )
-        fit, held = (rates_of(d, survey, _ROWS, rng) for d in (context.train, context.validation))
+        survey, names = context.survey, context.train.names
+        rng = np.random.default_rng(context.seed)
+        fit = rates_of(context.train, survey, _SINDY_ROWS, rng)
+        held = rates_of(context.validation, survey, _SINDY_ROWS, rng)
         if not (fit.rates.any() and held.rates.any()):
             raise NotApplicable("No variable changes along a trajectory.")
         units = np.where(survey.live, survey.scales, np.inf)
         noise = np.sqrt(
             np.mean((fit.noise / units) ** 2) / np.mean(((fit.rates / units) ** 2).sum(1))
         )
-        limit = max(self.tolerance, min(_NOISE_MARGIN * noise, _LOOSEST))
+        limit = max(self.tolerance, min(_NOISE_MARGIN * noise, _LARGEST_COSINE))
 
         @cache
         def derivative(term: Expr) -> Array:
@@ -107,10 +105,10 @@ def _along_flow(
     formula: Expr, at: Rates, names: Sequence[str], units: Array
 ) -> tuple[Array, float]:
     """The (row,) time derivative, and the rms of |gradient| |rate| in `units` of each variable."""
-    slopes = gradient(formula, at.columns, names)
+    gradients = gradient(formula, at.columns, names)
     speeds = ((at.rates / np.where(units > 0, units, 1)) ** 2).sum(1)
-    size = np.sqrt(np.mean(((slopes * units) ** 2).sum(1) * speeds))
-    return (slopes * at.rates).sum(1), float(size) or 1.0
+    size = np.sqrt(np.mean(((gradients * units) ** 2).sum(1) * speeds))
+    return (gradients * at.rates).sum(1), float(size) or 1.0
 
 
 def _null_formulas(
@@ -119,7 +117,8 @@ def _null_formulas(
     """Whether `changes` (row, term) has a null space; its sparse vectors, or else the least one."""
     factor = np.asarray(np.linalg.qr(changes / sizes / np.sqrt(len(changes)), "r"))
     _, singular, vectors = np.linalg.svd(factor)
-    gaps = np.flatnonzero((singular < limit) & (np.append(1.0, singular[:-1]) > _GAP * singular))
+    follows_jump = np.append(1.0, singular[:-1]) > _SINGULAR_VALUE_GAP * singular
+    gaps = np.flatnonzero((singular < limit) & follows_jump)
     if gaps.size:
         supports = _sparse_supports(vectors[gaps[0] :].T)
     else:
@@ -147,7 +146,7 @@ def _sparse_supports(null: Array) -> list[Array]:
         mixes = null.T @ sparse
     # Shrinkage also removes a law's small true terms, so each vector is tried with and without.
     masks = np.unique(np.hstack([sparse != 0, np.abs(vectors) > _SHRINKAGE / 20]).T, axis=0)
-    return sorted((mask for mask in masks if mask.any()), key=np.sum)[:_MOST_VECTORS]
+    return sorted((mask for mask in masks if mask.any()), key=np.sum)[:_MOST_NULL_VECTORS]
 
 
 def _adds_rank(
@@ -155,6 +154,6 @@ def _adds_rank(
 ) -> bool:
     """Whether its gradient mostly leaves the span of theirs, so that it is no function of them."""
     few = {name: column[:100] for name, column in at.columns.items()}
-    slopes = np.nan_to_num(gradient_all([*laws, formula], few, names)) * units[:, None]
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-    return bool(np.median(np.linalg.svdvals(slopes)[:, -1]) > _INDEPENDENT)
+    gradients = np.nan_to_num(gradient_all([*laws, formula], few, names)) * units[:, None]
+    gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
+    return bool(np.median(np.linalg.svdvals(gradients)[:, -1]) > _SINDY_INDEPENDENCE)

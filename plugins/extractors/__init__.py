@@ -7,9 +7,10 @@ from ngcg.hooks import Plugin, hookimpl
 # name, module:class, least effort, summary
 _EXTRACTORS = (
     ("columns", "columns:Columns", "quick", "Each column on its own."),
-    ("linear", "polynomial:Linear", "quick", "Sums of columns: mass balances and momenta."),
-    ("balances", "balances:Balances", "quick", "Sums with whole numbers, as in stoichiometry."),
-    ("totals", "totals:Totals", "quick", "Small whole-number sums, under noise."),
+    ("linear", "polynomial:Linear", "quick", "Sums of columns, such as a mass or a momentum."),
+    ("balances", "moieties:Moieties", "quick", "Moieties: sums with integer coefficients."),
+    ("identities", "identities:Identities", "quick", "Sums that hold to the last digit written."),
+    ("totals", "totals:Totals", "quick", "Sums with small integer coefficients, under noise."),
     ("polynomial", "polynomial:Polynomial", "quick", "Monomials, and powers of differences."),
     ("logarithms", "logarithms:Logarithms", "quick", "Logarithms of columns that keep their sign."),
     ("trigonometric", "trigonometric:Trigonometric", "quick", "Sines and cosines of angles."),

@@ -20,7 +20,7 @@ from ngcg_plugins.extractors.geometry.algebra import Vector, dot, minus
 from ngcg_plugins.extractors.geometry.bodies import bodies_of
 from ngcg_plugins.extractors.polynomial_parts import Form, clean_design, exact_parts
 
-POWERS = (-0.5, 0.0)  # of the squared distance: the potentials of a point in space and in a plane
+CENTRE_POWERS = (-0.5, 0.0)  # of the squared distance: a point source in space, and in a plane
 
 
 class Centres:
@@ -40,7 +40,7 @@ class Centres:
         base = kinetic + monomials(position, 2)  # with a steady field, a trap or a rotating frame
         equations = Projection(design, base).equations(design.slopes([dot(rate, rate)]))
         limit = design.exact_limit(context.tolerance)
-        for power in POWERS:
+        for power in CENTRE_POWERS:
             form = Form.of([ONE, *position, dot(position, position)], power, equations)
             if parts := exact_parts(equations, [form], limit, context):
                 squares = [_completed(position, part.coefficients()) for part in parts]

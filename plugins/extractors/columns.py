@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ngcg.formula import Expr, symbol
 from ngcg.roles import SearchContext, Stage
 
-FEW = 8  # among more columns than this, only those that stand still are worth a verdict
+MOST_TRIED_SINGLY = 8  # among more columns, only those that stand still are worth a verdict
 
 
 class Columns:
@@ -16,5 +16,5 @@ class Columns:
     def extract(self, context: SearchContext) -> Iterator[Expr]:
         survey = context.survey
         for name, moves in zip(survey.names, survey.moving, strict=True):
-            if not moves or len(survey.names) <= FEW:
+            if not moves or len(survey.names) <= MOST_TRIED_SINGLY:
                 yield symbol(name)

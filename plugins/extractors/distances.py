@@ -9,17 +9,18 @@ from ngcg.formula import Expr, add, symbol
 from ngcg.roles import Library, SearchContext
 from ngcg.terms import Terms, Variables, differences, powers
 from ngcg_plugins.extractors.geometry.bodies import bodies_of, named
+from ngcg_plugins.extractors.limits import FEW_COLUMNS
 
-MOST_COLUMNS = 64  # the survey pairs no more, and without pairs the distances run into millions
-MOST_LISTED = 5000  # distances: past every budget, so the rest need not be built
-BY_TRIAL = 250  # candidate distances that are simply all tried; past this, names are a hint
+MOST_DISTANCE_COLUMNS = 64  # the survey pairs no more, and without pairs there are millions
+MOST_DISTANCES = 5000  # more than any library's budget, so the rest need not be built
+MOST_TRIED_BLINDLY = 250  # candidate distances: among more, the motion or the names choose
 
 
 class Distances:
     def extract(self, context: SearchContext) -> Iterator[Library]:
         variables = Variables(context)
-        if len(variables.moving) > MOST_COLUMNS:
-            context.skip(f"distances: more than {MOST_COLUMNS} columns")
+        if len(variables.moving) > MOST_DISTANCE_COLUMNS:
+            context.skip(f"distances: more than {MOST_DISTANCE_COLUMNS} columns")
             return
         quadratic, coordinates = variables.quadratic, variables.coordinates
         for name, squares in (("radii", radii(variables)), ("separations", separations(variables))):
@@ -39,13 +40,15 @@ def squared_length(parts: Sequence[Expr]) -> Expr:
 
 def radii(variables: Variables) -> list[Expr]:
     """Squared distances from the origin, in each two or three coordinates."""
-    groups = [variables.coordinates, variables.moving if len(variables.moving) <= 4 else []]
+    groups = [variables.coordinates]
+    if len(variables.moving) <= FEW_COLUMNS:
+        groups.append(variables.moving)
     subsets = [s for g in groups if len(g) <= 9 for size in (2, 3) for s in combinations(g, size)]
-    whole = len(variables.rates) == len(variables.coordinates) > 1
+    is_paired = len(variables.rates) == len(variables.coordinates) > 1
     return [
         squared_length(s)
         for s in dict.fromkeys(subsets)
-        if not (whole and set(s) & set(variables.rates))
+        if not (is_paired and set(s) & set(variables.rates))
     ]
 
 
@@ -57,10 +60,10 @@ def separations(variables: Variables) -> list[Expr]:
         columns = variables.coordinates if len(variables.moving) > 8 else variables.moving
         gaps = differences(columns)
         pairs = (p for p in combinations(gaps, 2) if p[0].symbols.isdisjoint(p[1].symbols))
-        trials = list(islice(pairs, MOST_LISTED))
+        trials = list(islice(pairs, MOST_DISTANCES))
     else:
-        trials = list(islice(product(*map(differences, axes)), MOST_LISTED))
-    if len(trials) > BY_TRIAL and (
+        trials = list(islice(product(*map(differences, axes)), MOST_DISTANCES))
+    if len(trials) > MOST_TRIED_BLINDLY and (
         points := _points_from_pairs(variables, axes) or _points_from_bodies(variables)
     ):
         trials = [[a - b for a, b in zip(p, q, strict=True)] for p, q in combinations(points, 2)]

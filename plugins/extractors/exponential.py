@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ngcg.formula import Expr, add
 from ngcg.roles import Library, SearchContext
 from ngcg.terms import Variables, differences
+from ngcg_plugins.extractors.limits import FEW_COLUMNS
 
 EXPONENT_SPREAD = (0.02, 30.0)  # below, a Taylor series; above, a range of dozens of decades
 
@@ -14,7 +15,9 @@ EXPONENT_SPREAD = (0.02, 30.0)  # below, a Taylor series; above, a range of doze
 class Exponential:
     def extract(self, context: SearchContext) -> Iterator[Library]:
         variables = Variables(context)
-        columns = variables.moving if len(variables.moving) <= 4 else variables.coordinates
+        columns = (
+            variables.moving if len(variables.moving) <= FEW_COLUMNS else variables.coordinates
+        )
         columns = variables.spread_within(columns, *EXPONENT_SPREAD)
         terms = (columns + differences(columns)).apply(lambda u: u, _opposite).apply("exp")
         yield from variables.libraries("exponentials", terms, variables.quadratic)

@@ -13,14 +13,16 @@ from ngcg.formula import Expr
 from ngcg.roles import Family, SearchContext, Stage
 from ngcg.terms import Variables, monomials, powers, waves
 from ngcg_plugins.extractors.distances import radii
+from ngcg_plugins.extractors.limits import ROWS_PER_CONSTANT
 
-VOTERS = 6  # trajectories that each name a form
-MAJORITY = 0.6  # of them, since one near rest or on a special orbit names another
-MOST_LIBRARY = 60  # terms: one trajectory supports few
-ROWS, POINTS = 5 * MOST_LIBRARY, MOST_LIBRARY
-MOST_TERMS = 7  # more can trace any smooth orbit to the tolerance
+VOTERS = 6  # trajectories that are fitted one at a time; each votes for the forms that it conserves
+MAJORITY = 0.6  # the share that must agree, since one near rest or on a special orbit finds another
+LARGEST_FAMILY_LIBRARY = 60  # terms: the rows of one trajectory support few
+MOST_FAMILY_TERMS = 7  # more can trace any smooth orbit to the tolerance
 NOISY_LIBRARY, NOISY_TERMS = 18, 4  # under noise every subset is tried, and these give 4,000
-TERM_PRICE = 0.35  # in the logarithm of the drift: a term must halve its square
+# The complexity penalty, in the logarithm of the drift: each term must halve the squared drift.
+FAMILY_TERM_PENALTY = 0.35
+FUNCTION_PENALTY_FACTOR = 1.3  # for a term that is a function, such as a logarithm or a sine
 
 
 class Families:
@@ -42,14 +44,16 @@ def single_designs(context: SearchContext, count: int) -> list[Design]:
     data, survey = context.train, context.survey
     chosen = np.linspace(0, data.count - 1, min(count, data.count)).astype(int)
     data = denoised(data.take(chosen), survey)
-    return [Design(data.take([index]), survey, ROWS, points=POINTS) for index in range(data.count)]
+    points = LARGEST_FAMILY_LIBRARY
+    rows = ROWS_PER_CONSTANT * points
+    return [Design(data.take([index]), survey, rows, points=points) for index in range(data.count)]
 
 
 def form_libraries(variables: Variables) -> list[list[Expr]]:
     moving, quadratic = variables.moving, variables.quadratic
     logs = variables.positive.apply("log")
     angles = variables.angles(variables.coordinates)
-    if len(moving) > MOST_LIBRARY // 2:
+    if len(moving) > LARGEST_FAMILY_LIBRARY // 2:
         return []
     libraries = [
         [*moving, *logs],
@@ -59,7 +63,7 @@ def form_libraries(variables: Variables) -> list[list[Expr]]:
         [*quadratic, *powers(moving, 3, 4)],
         [*quadratic, *monomials(variables.coordinates[:4], 4, 3)],
     ]
-    return [terms for terms in libraries if len(terms) <= MOST_LIBRARY]
+    return [terms for terms in libraries if len(terms) <= LARGEST_FAMILY_LIBRARY]
 
 
 def exact_forms(
@@ -78,29 +82,29 @@ def exact_forms(
     return {
         form: voters
         for form, voters in votes.items()
-        if len(voters) >= MAJORITY * len(designs) and 1 < len(form) <= MOST_TERMS
+        if len(voters) >= MAJORITY * len(designs) and 1 < len(form) <= MOST_FAMILY_TERMS
     }
 
 
 def _nearest_forms(
     libraries: Sequence[Sequence[Expr]], designs: Sequence[Design]
 ) -> list[tuple[Expr, ...]]:
-    terms = list(dict.fromkeys(term for library in libraries[:3] for term in library))[
-        :NOISY_LIBRARY
-    ]
+    """The subset of terms with the least mean log drift, each trajectory having its own weights."""
+    terms = list(dict.fromkeys(term for library in libraries[:3] for term in library))
+    terms = terms[:NOISY_LIBRARY]
     matrices = [design.system(terms) for design in designs]
     matrices = [matrix for matrix in matrices if len(matrix.terms) == len(terms)]
     if not matrices:
         return []
-    scatter, steepness = map(np.array, zip(*(matrix.grams() for matrix in matrices), strict=True))
+    grams = [matrix.grams() for matrix in matrices]
+    scatter, gradient_gram = map(np.array, zip(*grams, strict=True))
+    is_function = np.array([len(term.args) == 1 for term in terms])
+    penalties = FAMILY_TERM_PENALTY * np.where(is_function, FUNCTION_PENALTY_FACTOR, 1)
     best: list[tuple[float, tuple[Expr, ...]]] = []
     for size in range(2, min(NOISY_TERMS, len(terms)) + 1):
         subsets = np.array(list(combinations(range(len(terms)), size)))
         block = slice(None), subsets[:, :, None], subsets[:, None, :]
-        squares = generalised_eigh(scatter[block], steepness[block])[0][..., 0]
-        prices = np.array(
-            [TERM_PRICE * (1 if term.args[1:] or not term.args else 1.3) for term in terms]
-        )
-        losses = np.log(np.maximum(squares, 1e-16)).mean(0) / 2 + prices[subsets].sum(1)
+        squares = generalised_eigh(scatter[block], gradient_gram[block])[0][..., 0]
+        losses = np.log(np.maximum(squares, 1e-16)).mean(0) / 2 + penalties[subsets].sum(1)
         best.append((losses.min(), tuple(terms[index] for index in subsets[losses.argmin()])))
     return [min(best, key=lambda pair: pair[0])[1]] if best and math.isfinite(best[0][0]) else []

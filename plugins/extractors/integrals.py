@@ -15,7 +15,7 @@ from ngcg.terms import Terms, Variables, monomials
 from ngcg_plugins.extractors.geometry.bodies import bodies_of, conserved_sums
 from ngcg_plugins.extractors.vectors import momentum_products
 
-MOST_RATES = 8  # their 120 cubic monomials leave the quickest budget room for the potential
+MOST_RATES = 8  # their 120 cubic monomials and the potential fit the budget of quick effort
 
 
 class FurtherIntegrals:
@@ -74,7 +74,7 @@ def _moments(context: SearchContext) -> Terms:
 def _is_polynomial(expr: Expr) -> bool:
     if expr.op == "power":
         base, exponent = expr.args
-        is_whole = exponent.op == "number" and exponent.value > 0 and exponent.value.is_integer()
-        return is_whole and _is_polynomial(base)
+        is_natural = exponent.op == "number" and exponent.value > 0 and exponent.value.is_integer()
+        return is_natural and _is_polynomial(base)
     is_plain = expr.op in ("number", "symbol", "add", "multiply")
     return is_plain and all(map(_is_polynomial, expr.args))

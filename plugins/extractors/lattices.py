@@ -17,7 +17,7 @@ from ngcg_plugins.extractors.geometry.bodies import bodies_of, conserved_sums, p
 from ngcg_plugins.extractors.geometry.motion import steps
 
 FEWEST_SITES = 6  # with fewer, the libraries that give each bond its own terms are small enough
-BONDED = 0.4  # of a typical site's strongest coupling: nonlinear forces leave far less elsewhere
+LEAST_BOND_COUPLING = 0.4  # of a typical site's strongest; unbonded sites show far less
 MOST_NEIGHBOURS = 6  # on average: those of a cubic lattice
 POTENTIALS: dict[str, Callable[[Expr], list[Expr]]] = {
     "powers": lambda u: [u, u**2, u**3, u**4, u**6],
@@ -58,7 +58,7 @@ def _links(data: Trajectories, rate_of: Mapping[str, str]) -> Array:
     causes, effects = (v - v.mean(0) for v in (integrals[:, sites], changes[:, rates]))
     couplings = np.abs(np.linalg.lstsq(causes, effects)[0])
     couplings = np.minimum(couplings, couplings.T) * (1 - np.eye(len(sites)))
-    return np.asarray(couplings > BONDED * np.median(couplings.max(1)), float)
+    return np.asarray(couplings > LEAST_BOND_COUPLING * np.median(couplings.max(1)), float)
 
 
 def _bonds(linked: Array) -> Iterator[Bond]:

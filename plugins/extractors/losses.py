@@ -17,15 +17,18 @@ from ngcg.formula import ONE, Expr, call, symbol
 from ngcg.roles import RateLibrary, SearchContext, Stage
 from ngcg.terms import Terms, Variables, differences, powers
 from ngcg_plugins.extractors.distances import squared_length
+from ngcg_plugins.extractors.limits import NOISE_REACH
 
-MOST_COUPLED = 4  # velocities: among more, vectors and all but viscous joints are too many to try
-MOST_JOINED = 64  # velocities: the joints of more are far over every budget, and slow to build
-MOST_BRANCHES = 2  # pairs of columns: past this, the pairing is taken at its word
-MOST_TERMS = 130  # with parameters: the quickest effort's budget, less room for the quantity
-BELOW_ZERO = 0.1  # of an amount's range: the most that a sensor's offset takes it below zero
-NOISE_REACH = 4.0  # noise levels: the least of some thousands of readings
-CHEMISTRY = 0.7  # of the columns: in mechanics, at most those of one-way motion keep their sign
-AGREEMENT = 0.85  # of the runs, on the sign between a position's change and its velocity
+MOST_COUPLED_VELOCITIES = 4  # among more, vectors and all but viscous joints are too many to try
+MOST_JOINED_VELOCITIES = 64  # the joints of more are far over every budget, and slow to build
+MOST_CIRCUIT_PAIRS = 2  # of columns: among more, the survey's choice of the velocity is trusted
+LARGEST_RATE_LIBRARY = 130  # terms: the budget of quick effort, less the quantity's
+SENSOR_OFFSET = 0.1  # of an amount's range: the most that a sensor's offset takes it below zero
+# If this share of the columns is never negative, they are amounts. In mechanics, only those of
+# one-way motion keep their sign.
+CHEMISTRY_SHARE = 0.7
+# The share of runs with one sign between a position's change and its velocity.
+SIGN_AGREEMENT = 0.85
 
 
 class Losses:
@@ -60,9 +63,9 @@ class _Parts(Variables):
         within = np.diff(data.owner, prepend=-1) == 0
         for names in self.context.survey.pairs:
             position, velocity = (data.states[:, data.names.index(name)] for name in names)
-            steps = np.diff(position, prepend=0) * (velocity + np.roll(velocity, 1)) * within
-            rising = np.mean(data.means(steps) > 0)
-            if max(rising, 1 - rising) >= AGREEMENT:
+            steps = np.diff(position, prepend=0) * (velocity + np.roll(velocity, 1))
+            rising = np.mean(data.means(np.where(within, steps, 0)) > 0)
+            if max(rising, 1 - rising) >= SIGN_AGREEMENT:
                 pairs[symbol(names[0]), symbol(names[1])] = bool(rising > 0.5)
         return pairs
 
@@ -81,7 +84,7 @@ class _Parts(Variables):
     def amounts(self) -> Terms:
         """Those that are never negative, but for a position that swings."""
         survey = self.context.survey
-        slack = BELOW_ZERO * (survey.highs - survey.lows) + NOISE_REACH * survey.noise
+        slack = SENSOR_OFFSET * (survey.highs - survey.lows) + NOISE_REACH * survey.noise
         names = {*compress(survey.names, survey.lows > -slack)}
         names -= {position for position, velocity in survey.pairs if velocity not in names}
         return Terms(variable for variable in self.moving if variable.value in names)
@@ -90,7 +93,9 @@ class _Parts(Variables):
     def is_mechanical(self) -> bool:
         """Columns that are mostly amounts are chemistry, but for a rotor's angle and speed."""
         size = len(self.moving)
-        return len(self.amounts) < CHEMISTRY * size or (size == 2 and any(self.pairs.values()))
+        return len(self.amounts) < CHEMISTRY_SHARE * size or (
+            size == 2 and any(self.pairs.values())
+        )
 
     def is_linear(self, term: Expr) -> bool:
         """Whether the term is one variable, perhaps times parameters."""
@@ -106,7 +111,9 @@ class _Parts(Variables):
     ) -> RateLibrary:
         """The terms times the richest of the first `sets` of coefficients that is not too large."""
         size, options = len(losses) + len(sources), list(self.coefficients.items())[:sets]
-        fitting = [(label, terms) for label, terms in options if size * len(terms) <= MOST_TERMS]
+        fitting = [
+            (label, terms) for label, terms in options if size * len(terms) <= LARGEST_RATE_LIBRARY
+        ]
         label, coefficients = (fitting or options[:1])[-1]
         return RateLibrary(name + label, coefficients * losses, coefficients * sources, suits)
 
@@ -123,11 +130,11 @@ def _mechanical(parts: _Parts) -> Iterator[RateLibrary]:
     velocities, positions = parts.velocities, parts.positions
     even, power, friction = _has_parity(1, velocities), parts.inputs * velocities, _friction(parts)
     yield parts.library("friction", friction, power, even)
-    if len(velocities) <= MOST_JOINED and (joints := _joints(parts)):
+    if len(velocities) <= MOST_JOINED_VELOCITIES and (joints := _joints(parts)):
         yield parts.library("friction at joints", friction + joints, power, even)
     if len(parts.coefficients) > 1:  # in terms of a momentum, the loss is c*p**2/m**2
         yield parts.library("viscous friction", powers(velocities, 2), power, even, sets=6)
-    if 0 < len(positions) <= MOST_BRANCHES:  # in a circuit, either column may play the velocity
+    if 0 < len(positions) <= MOST_CIRCUIT_PAIRS:  # in a circuit, either may be the velocity
         losses, even = powers(positions + velocities, 2), _has_parity(1, positions)
         yield parts.library("resistance", losses, parts.inputs * parts.moving, even)
     if 2 <= len(positions) <= 3 and parts.context.survey.recurs:
@@ -138,7 +145,7 @@ def _mechanical(parts: _Parts) -> Iterator[RateLibrary]:
 
 def _friction(parts: _Parts) -> Terms:
     """The power that viscous, dry and quadratic friction take, on one axis or on a vector."""
-    sizes = (2, 3) if len(parts.velocities) <= MOST_COUPLED else ()
+    sizes = (2, 3) if len(parts.velocities) <= MOST_COUPLED_VELOCITIES else ()
     vectors = [squared_length(v) for size in sizes for v in combinations(parts.velocities, size)]
     return _of_speeds(parts.velocities) + powers(vectors, 1, 0.5, 1.5)
 
@@ -146,7 +153,7 @@ def _friction(parts: _Parts) -> Terms:
 def _joints(parts: _Parts) -> Terms:
     """Friction between two things that move."""
     slips = differences(parts.velocities)
-    if len(parts.velocities) > MOST_COUPLED:
+    if len(parts.velocities) > MOST_COUPLED_VELOCITIES:
         return powers(slips, 2)
     crossed = [a * b for a, b in combinations(parts.velocities, 2)]
     # Drag on linked rods takes a share of their kinetic energy, which depends on their angle.
@@ -176,6 +183,6 @@ def _has_parity(sign: int, reversed_: Terms) -> Callable[[Expr], bool]:
             return abs(signs[0])
         if node.op == "power" and node.args[1].op == "number" and node.args[1].value.is_integer():
             return signs[0] if node.args[1].value % 2 else abs(signs[0])
-        return int(min(signs) == 1)
+        return 1 if min(signs) == 1 else 0
 
     return lambda term: parity(term) == sign

@@ -27,7 +27,7 @@ def _of_bodies(bodies: Bodies) -> Iterator[Notation]:
     m = "mᵢ " if set(masses) != {1} else ""
 
     def noted(terms: Iterable[Expr], text: str, name: str) -> Notation:
-        return Notation(add(*map(multiply, masses, terms)), text * bool(legend), name, legend)
+        return Notation(add(*map(multiply, masses, terms)), text if legend else "", name, legend)
 
     yield noted(map(dot, bodies.rates, bodies.rates), f"Σᵢ {m}|vᵢ|²", "energy")
     for axis, components in zip("₁₂₃", zip(*bodies.rates, strict=True), strict=False):

@@ -21,14 +21,19 @@ from ngcg.terms import Terms, Variables
 from ngcg_plugins.extractors.geometry.bodies import bodies_of
 from ngcg_plugins.extractors.geometry.pairs import DISTANCE, Pairs
 from ngcg_plugins.extractors.inner_constants import knee
-from ngcg_plugins.extractors.particles import EXPONENTS, MOST_PAIRS, kinetic_terms, pairs_of
-from ngcg_plugins.extractors.pursuit import SEARCH, Pursuit
+from ngcg_plugins.extractors.limits import ROWS_PER_CONSTANT
+from ngcg_plugins.extractors.particles import (
+    MOST_PARTICLE_PAIRS,
+    PAIR_EXPONENTS,
+    kinetic_terms,
+    pairs_of,
+)
+from ngcg_plugins.extractors.pursuit import FULL_SEARCH, Pursuit
 
-DEGREE = 28  # in the logarithm of the distance: a smooth potential is then good to nine digits
-ROWS_PER_TERM = 5  # with fewer, the series fits anything
-DISTANCES = 500_000  # rows × pairs, which take about a second
-SMOOTH = 1e-3  # of the kinetic energy's variation: a curve that leaves more shows no form
-LEVELS, SAMPLES = 4, 100  # copies of the curve, and points on each
+CHEBYSHEV_DEGREE = 28  # in the logarithm of the distance: good to nine digits on a smooth potential
+MOST_PAIR_DISTANCES = 500_000  # rows × pairs, which take about a second
+MOST_CURVE_VARIATION = 1e-3  # of the kinetic energy's: a curve that leaves more shows no form
+CURVE_COPIES, CURVE_POINTS = 4, 100  # the made-up trajectories along the curve, and rows of each
 HEIGHT = symbol("height")
 
 
@@ -43,7 +48,7 @@ class _Curve:
 
 
 class _OfDistance(Variables):
-    """The height is no argument of a shape."""
+    """Shapes are built from the distance alone, and never from the height."""
 
     moving = positive = Terms([DISTANCE])
 
@@ -56,25 +61,30 @@ class PairPotentials:
         if not (bodies and bodies.rates and len(bodies.positions) > 1):
             return
         pairs, speed = pairs_of(context, bodies), bodies.rates[0][0] ** 2
-        if any(_holds(law, speed) for law in context.known) or len(pairs.members) > MOST_PAIRS:
+        if (
+            any(_contains(law, speed) for law in context.known)
+            or len(pairs.members) > MOST_PARTICLE_PAIRS
+        ):
             return
-        kinetic, rows = kinetic_terms(pairs), min(DISTANCES // len(pairs.members), 2400)
-        least = ROWS_PER_TERM * (DEGREE + len(kinetic))
+        kinetic, rows = kinetic_terms(pairs), min(MOST_PAIR_DISTANCES // len(pairs.members), 2400)
+        least = ROWS_PER_CONSTANT * (CHEBYSHEV_DEGREE + len(kinetic))
         design = Design(context.train, context.survey, max(rows, 2 * least), context.seed, 12)
         logs = np.log(pairs.squares(design.columns)) / 2
         if design.freedom < least or not np.isfinite(logs).all():
             return
         curve = min(_curves(design, kinetic, pairs, logs), key=lambda curve: curve.variation)
-        terms = _terms(curve, logs, context) if curve.variation < SMOOTH else []
-        if not set(terms) <= {DISTANCE**exponent for exponent in EXPONENTS}:  # those are searched
+        terms = _terms(curve, logs, context) if curve.variation < MOST_CURVE_VARIATION else []
+        if not set(terms) <= {
+            DISTANCE**exponent for exponent in PAIR_EXPONENTS
+        }:  # those are searched
             totals = [pairs.total_of(curve.text, curve.weights, term) for term in terms]
             yield from totals
             yield Library("a fitted pair potential", [*kinetic, *(total.expr for total in totals)])
 
 
-def _holds(law: Expr, part: Expr) -> bool:
+def _contains(law: Expr, part: Expr) -> bool:
     """Whether `part` is a term of it, in or out of brackets."""
-    return any(t == part or (t.op == "add" and _holds(t, part)) for _, t in law.terms())
+    return any(t == part or (t.op == "add" and _contains(t, part)) for _, t in law.terms())
 
 
 def _curves(design: Design, kinetic: Sequence[Expr], pairs: Pairs, logs: Array) -> Iterator[_Curve]:
@@ -85,25 +95,31 @@ def _curves(design: Design, kinetic: Sequence[Expr], pairs: Pairs, logs: Array) 
     for _, sets in pairs.sharings():
         if len(sets) == 1:
             ((text, weights),) = sets.items()
-            sums = np.stack([np.cos(k * angles) @ weights for k in range(1, DEGREE + 1)], 1)
+            sums = np.stack(
+                [np.cos(k * angles) @ weights for k in range(1, CHEBYSHEV_DEGREE + 1)], 1
+            )
             columns = np.hstack([design.centred(sums), speeds[:, 1:]])
             fit = np.linalg.lstsq(columns, -speeds[:, 0])[0]
             left = np.linalg.norm(columns @ fit + speeds[:, 0]) / np.linalg.norm(speeds[:, 0])
-            yield _Curve(Chebyshev([0, *fit[:DEGREE]], domain), float(left), text, weights)
+            yield _Curve(
+                Chebyshev([0, *fit[:CHEBYSHEV_DEGREE]], domain), float(left), text, weights
+            )
 
 
 def _terms(curve: _Curve, logs: Array, context: SearchContext) -> list[Expr]:
     """The curve's terms in DISTANCE: a point that slides on it conserves height + potential."""
-    at = np.quantile(logs, np.linspace(0.002, 0.998, SAMPLES))
+    at = np.quantile(logs, np.linspace(0.002, 0.998, CURVE_POINTS))
     potential = curve.series(at)
-    runs = [np.column_stack([np.exp(at), k * potential.std() - potential]) for k in range(LEVELS)]
+    runs = [
+        np.column_stack([np.exp(at), k * potential.std() - potential]) for k in range(CURVE_COPIES)
+    ]
     data = Trajectories.stack([DISTANCE.value, HEIGHT.value], runs)
     survey = replace(survey_of(data), noise=np.zeros(2), rounding=np.zeros(2), pairs=())
     own = replace(context, train=data, validation=data, survey=survey, known=(), invariants=())
-    design = Design(data, survey, LEVELS * SAMPLES, context.seed, SAMPLES // 2)
+    design = Design(data, survey, CURVE_COPIES * CURVE_POINTS, context.seed, CURVE_POINTS // 2)
     projection = Projection(design, [HEIGHT, DISTANCE, DISTANCE**2])
-    front, _ = Pursuit(projection, _OfDistance(own), SEARCH, floor=10 * curve.variation).run()
+    front, _ = Pursuit(projection, _OfDistance(own), FULL_SEARCH, floor=10 * curve.variation).run()
     for model in knee(front, context.tolerance):
-        whole = replace(model, terms=(*projection.base, *model.terms))
-        return [t for t in simplified(design, whole, (), context.tolerance) if t != HEIGHT]
+        complete = replace(model, terms=(*projection.base, *model.terms))
+        return [t for t in simplified(design, complete, (), context.tolerance) if t != HEIGHT]
     return []

@@ -19,29 +19,30 @@ from ngcg_plugins.extractors.geometry.motion import steps
 from ngcg_plugins.extractors.geometry.pair_fit import fitted_energy
 from ngcg_plugins.extractors.geometry.pairs import Pairs, periodic_box
 
-FEWEST = 3  # particles: two have one pair, and nothing to share
+FEWEST_PARTICLES = 3  # two have one pair, and nothing to share
 FEW_PAIRS = 120  # of 16 particles: libraries of more take seconds to evaluate
-MOST_PAIRS = 12_000  # of some 150 particles: each pair is written out in the formula
-TRAJECTORIES, ROWS_EACH = 8, 50  # for the fit on arrays, which has only a few constants
-SHARING_GAIN = 3.0  # in variation, for more coefficients than the plainest way to share them
-PROMISING = 0.03  # of the kinetic energy's variation: the most that noise or an integrator leaves
-CLEAR_LEAD = 3.0  # in variation: powers that only imitate a potential have rivals nearer than this
-ALIKE = 0.02  # relative: a mass that differences in time give is good to about a percent
-EQUAL = 1e-6  # relative: a conserved sum gives its weights to about this
+MOST_PARTICLE_PAIRS = 12_000  # of some 150 particles: each pair is written out in the formula
+PAIR_FIT_TRAJECTORIES, PAIR_FIT_ROWS = 8, 50  # enough for a fit of only a few constants
+# The next three are in variation: the energy's along trajectories, over the kinetic energy's.
+SHARING_GAIN = 3.0  # the factor by which more coefficients must beat the simplest way to share them
+MOST_ENERGY_VARIATION = 0.03  # the most that noise or an integrator leaves
+CLEAR_LEAD = 3.0  # the factor over the next best powers; those that only imitate have closer rivals
+SAME_MASS = 0.02  # relative: a mass that differences in time give is good to about a percent
+SAME_WEIGHT = 1e-6  # relative: a conserved sum gives its weights to about this
 # Powers of the distance, with 0 for the logarithm. A small library suffers least from noise.
-EXPONENTS = (-12, -9, -8, -6, -4, -3, -2, -1, 0, 1, 2, 4)
+PAIR_EXPONENTS = (-12, -9, -8, -6, -4, -3, -2, -1, 0, 1, 2, 4)
 POTENTIALS = {
     "gravity or charge": (-1,),
     "springs": (1, 2, 4),
     "Lennard-Jones": (-6, -12),
-    "powers": EXPONENTS,
+    "powers": PAIR_EXPONENTS,
 }
 
 
 class LikeParticles:
     def extract(self, context: SearchContext) -> Iterator[Expr | Library | Notation]:
         bodies = bodies_of(context)
-        if not (bodies and bodies.rates and len(bodies.positions) >= FEWEST):
+        if not (bodies and bodies.rates and len(bodies.positions) >= FEWEST_PARTICLES):
             return
         pairs = pairs_of(context, bodies)
         kinds = pairs.kinds
@@ -56,8 +57,8 @@ class LikeParticles:
                 totals = (weighted(v, bodies.weights) for v in (bodies.positions, bodies.rates))
                 yield Library("angular momenta of the centre of mass", cross(*totals))
         kinetic = kinetic_terms(pairs)
-        if len(pairs.members) > MOST_PAIRS:
-            context.skip(f"pair potentials: more than {MOST_PAIRS} pairs")
+        if len(pairs.members) > MOST_PARTICLE_PAIRS:
+            context.skip(f"pair potentials: more than {MOST_PARTICLE_PAIRS} pairs")
             return
         is_few = len(pairs.members) <= FEW_PAIRS
         if is_few:
@@ -77,7 +78,7 @@ def kinetic_terms(pairs: Pairs) -> list[Expr]:
 
 def _libraries(kinetic: Sequence[Expr], pairs: Pairs) -> Iterator[Library | Notation]:
     for label, sets in pairs.sharings():
-        totals = {e: [pairs.total(*each, e) for each in sets.items()] for e in EXPONENTS}
+        totals = {e: [pairs.total(*each, e) for each in sets.items()] for e in PAIR_EXPONENTS}
         yield from (total for each in totals.values() for total in each)
         for name, exponents in POTENTIALS.items():
             terms = [total.expr for exponent in exponents for total in totals[exponent]]
@@ -87,16 +88,16 @@ def _libraries(kinetic: Sequence[Expr], pairs: Pairs) -> Iterator[Library | Nota
 def _fitted(
     context: SearchContext, kinetic: Sequence[Expr], pairs: Pairs
 ) -> Iterator[Expr | Notation]:
-    data = context.train.take(range(min(context.train.count, TRAJECTORIES)), ROWS_EACH)
+    data = context.train.take(range(min(context.train.count, PAIR_FIT_TRAJECTORIES)), PAIR_FIT_ROWS)
     columns = data.columns()
     speeds, squares = evaluate_all(kinetic, columns), pairs.squares(columns)
-    fits = [
-        (fitted_energy(speeds, squares, np.stack([*s.values()], 1), EXPONENTS, data.centred), s)
-        for _, s in pairs.sharings()
-    ]
+    fits = []
+    for _, sets in pairs.sharings():
+        weights = np.stack([*sets.values()], 1)
+        fits.append((fitted_energy(speeds, squares, weights, PAIR_EXPONENTS, data.centred), sets))
     least = min(energy.variation for energy, _ in fits)
     energy, sets = next(fit for fit in fits if not fit[0].variation > SHARING_GAIN * least)
-    if energy.variation < PROMISING and energy.lead > CLEAR_LEAD:
+    if energy.variation < MOST_ENERGY_VARIATION and energy.lead > CLEAR_LEAD:
         totals = [
             pairs.total(*each, e, energy.cutoff) for e in energy.exponents for each in sets.items()
         ]
@@ -111,8 +112,9 @@ def _kinds(context: SearchContext, bodies: Bodies) -> list[int]:
     species = atoms.species if atoms and is_labelled else [""] * count
     # Where the rates are momenta, the mass shows in how fast each moves its position.
     masses = np.abs(bodies.weights) / _mobilities(context, bodies)
-    is_like = np.isclose(masses[:, None], masses, rtol=ALIKE, atol=0)
-    is_like &= np.isclose(np.array(bodies.weights)[:, None], bodies.weights, rtol=EQUAL, atol=0)
+    is_like = np.isclose(masses[:, None], masses, rtol=SAME_MASS, atol=0)
+    weights = np.array(bodies.weights)
+    is_like &= np.isclose(weights[:, None], weights, rtol=SAME_WEIGHT, atol=0)
     is_like &= np.array(species)[:, None] == np.array(species)
     return list(is_like.argmax(1).tolist())
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ngcg.roles import Library, SearchContext, Stage
 from ngcg.terms import Variables, differences, monomials, powers
+from ngcg_plugins.extractors.limits import FEW_COLUMNS
 
 
 class Linear:
@@ -34,6 +35,6 @@ class Polynomial:
                 potential = monomials(coordinates, degree, 3)
                 yield from variables.libraries(name, potential, variables.quadratic)
             yield from variables.libraries("coordinates × rates", coordinates * rates, moving, 2)
-        if len(moving) > 4 or len(rates) > 1:
+        if len(moving) > FEW_COLUMNS or len(rates) > 1:
             springs = powers(differences(coordinates), 2, 3, 4)
             yield from variables.libraries("powers of differences", springs, singles)

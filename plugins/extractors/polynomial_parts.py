@@ -1,7 +1,7 @@
 """Laws with unknown polynomials under a logarithm or a power.
 
 Parts are added, fewest constants first, until the drift falls at once to that of an exact law. Each
-constant of a curve fit gains about as much as the last, so only a leap counts as a find.
+constant of a curve fit gains about as much as the last, so only a sudden fall counts.
 """
 
 from __future__ import annotations
@@ -18,15 +18,16 @@ from ngcg.data import Array
 from ngcg.fitting import Design, Equations, descended
 from ngcg.formula import Expr, evaluate_all
 from ngcg.roles import SearchContext
+from ngcg_plugins.extractors.limits import EXACT_LAW_GAIN, ROWS_PER_CONSTANT
 
-ROWS, POINTS = 300, 40  # over twenty rows for each constant, and a refit in under a millisecond
+# Over twenty rows for each constant, and a refit in under a millisecond.
+PART_ROWS, PART_POINTS = 300, 40
 MOST_PARTS = 3  # a law with more could not be read
-MOST_CONSTANTS = 12  # more can trace a smooth law to the tolerance without being it
-ROWS_PER_CONSTANT = 5  # with fewer, some choice of them fits by chance
-STARTS, THOROUGH_STARTS = 16, 48  # for each choice of parts; one in five reaches a law
-LEAP = 300.0  # in drift, by the last part: one that only refines a curve fit gains tens
-GAPS = (0.05, 3.0)  # spreads of a starting polynomial between the data and its zero
-ABSENT = 1e-5  # of a polynomial's largest term: what the fit leaves of one that is not there
+MOST_PART_CONSTANTS = 12  # more can trace a smooth law to the tolerance without being it
+PART_STARTS, THOROUGH_PART_STARTS = 16, 48  # for each choice of parts; one in five reaches a law
+# How far above zero a starting polynomial stays on the data, in its own standard deviations.
+START_CLEARANCE = (0.05, 3.0)
+LEAST_PART_TERM = 1e-5  # of a polynomial's largest term: what the fit leaves of an absent one
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Form:
     def random(self, rng: np.random.Generator) -> Part:
         weights = np.append(0, rng.normal(size=len(self.terms) - 1))
         values = self.basis @ weights
-        weights[0] = math.exp(rng.uniform(*np.log(GAPS))) * values.std() - values.min()
+        weights[0] = math.exp(rng.uniform(*np.log(START_CLEARANCE))) * values.std() - values.min()
         return Part(self, weights / np.linalg.norm(weights))
 
 
@@ -73,7 +74,7 @@ class Part:
         power = self.form.power
         return self.inner**power / power if power else np.log(self.inner)
 
-    def slopes(self) -> Array:
+    def jacobian(self) -> Array:
         """(point, term): the derivatives of `values` in the weights."""
         return self.form.basis * (self.inner ** (self.form.power - 1))[:, None]
 
@@ -81,7 +82,7 @@ class Part:
         """(term,): those of the form's own terms, with zero for any that is absent."""
         sizes = np.linalg.norm(self.form.values, axis=0)
         shares = np.linalg.lstsq(self.form.values / sizes, self.inner)[0]
-        return np.where(np.abs(shares) > ABSENT * np.abs(shares).max(), shares / sizes, 0)
+        return np.where(np.abs(shares) > LEAST_PART_TERM * np.abs(shares).max(), shares / sizes, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +93,9 @@ class Sum:
 
 def clean_design(context: SearchContext) -> Design | None:
     """None if noise or a lack of rows would let so many constants fit anything."""
-    design = Design(context.train, context.survey, ROWS, context.seed, POINTS)
+    design = Design(context.train, context.survey, PART_ROWS, context.seed, PART_POINTS)
     is_clean = design.noise_drift < design.exact_limit(context.tolerance)
-    return design if is_clean and design.freedom > ROWS_PER_CONSTANT * MOST_CONSTANTS else None
+    return design if is_clean and design.freedom > ROWS_PER_CONSTANT * MOST_PART_CONSTANTS else None
 
 
 def exact_parts(
@@ -108,14 +109,14 @@ def exact_parts(
     best: dict[tuple[Form, ...], Sum] = {(): Sum((), math.hypot(*equations.target))}
     for choice in _choices(forms):
         simpler = min(found.misfit for found in best.values())
-        for start in range(THOROUGH_STARTS if context.effort == "thorough" else STARTS):
+        for start in range(THOROUGH_PART_STARTS if context.effort == "thorough" else PART_STARTS):
             if context.seconds_left <= 0 or simpler < limit:
                 return ()
             # Every other start builds on the best fit without the last part.
             kept = best[choice[:-1]].parts if start % 2 else ()
             parts = [*kept, *(form.random(rng) for form in choice[len(kept) :])]
             found = _fitted(parts, equations)
-            if found.misfit < min(limit, simpler / LEAP):
+            if found.misfit < min(limit, simpler / EXACT_LAW_GAIN):
                 return found.parts
             best[choice] = min(best.get(choice, found), found, key=lambda each: each.misfit)
     return ()
@@ -129,7 +130,7 @@ def _choices(forms: Sequence[Form]) -> list[tuple[Form, ...]]:
         for count in range(1, MOST_PARTS + 1)
         for choice in combinations_with_replacement(largest_first, count)
     }
-    return sorted((c for c in needed if needed[c] <= MOST_CONSTANTS), key=lambda c: needed[c])
+    return sorted((c for c in needed if needed[c] <= MOST_PART_CONSTANTS), key=lambda c: needed[c])
 
 
 def _fitted(start: Sequence[Part], equations: Equations) -> Sum:
@@ -144,7 +145,7 @@ def _fitted(start: Sequence[Part], equations: Equations) -> Sum:
         return np.stack([part.values() for part in moved], 1) if is_positive else None
 
     def tangents(weights: Array, amounts: Array) -> Array:
-        return np.hstack([a * p.slopes() for a, p in zip(amounts, parts(weights), strict=True)])
+        return np.hstack([a * p.jacobian() for a, p in zip(amounts, parts(weights), strict=True)])
 
     weights, misfit = descended(np.hstack([p.weights for p in start]), values, tangents, equations)
     return Sum(parts(weights), misfit)

@@ -18,7 +18,7 @@ from ngcg.roles import Library, SearchContext, Stage
 from ngcg.terms import Variables, monomials
 
 MOST_MONOMIALS = 36  # their 630 pairs fit the standard budget of one library
-MOST_TERMS = 16  # of a denominator: a longer one could not be read
+MOST_DENOMINATOR_TERMS = 16  # a longer one could not be read
 MOST_RATIOS = 8  # each law gives many, as every function of it is a law too
 
 
@@ -63,7 +63,7 @@ def _denominators(design: Design, terms: Sequence[Expr], limit: float) -> Iterat
     for tried, null in enumerate(dependencies(same, apart, limit)):
         if len(seen) == MOST_RATIOS or tried == 10 * MOST_RATIOS:
             return
-        null = pruned(same, apart, null, limit, 4 * MOST_TERMS)
+        null = pruned(same, apart, null, limit, 4 * MOST_DENOMINATOR_TERMS)
         matrix = np.zeros((len(terms),) * 2)
         matrix[late, early] = null / norms
         matrix -= matrix.T
@@ -71,14 +71,14 @@ def _denominators(design: Design, terms: Sequence[Expr], limit: float) -> Iterat
         if len(singular) > 2 and singular[2] > 1e-5 * singular[0]:
             continue
         # Each row lies in the plane of N and D; the shortest one is the plainest denominator.
-        rows = [row * (np.abs(row) > 1e-7 * np.abs(row).max()) for row in matrix if row.any()]
+        rows = [np.where(np.abs(r) > 1e-7 * np.abs(r).max(), r, 0) for r in matrix if r.any()]
         row = min(rows, key=lambda r: (np.count_nonzero(r), np.flatnonzero(r)[-1])) / sizes
         row /= row[np.flatnonzero(row)[0]]
         denominator = add(
             *(_tidy(weight, limit) * term for weight, term in zip(row, terms, strict=True))
         )
         moves = not denominator.symbols.isdisjoint(design.data.names)
-        if moves and len(denominator.terms()) <= MOST_TERMS and denominator not in seen:
+        if moves and len(denominator.terms()) <= MOST_DENOMINATOR_TERMS and denominator not in seen:
             seen.add(denominator)
             yield denominator
 

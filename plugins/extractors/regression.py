@@ -15,25 +15,29 @@ from itertools import combinations
 import numpy as np
 
 from ngcg.data import Array
+from ngcg.engines import ready_engine
 from ngcg.errors import InputError
 from ngcg.fitting import Design, Model, Projection
 from ngcg.formula import ONE, Expr, evaluate_all
 from ngcg.roles import Library, SearchContext, Stage
 from ngcg.terms import Variables, monomials, waves
+from ngcg_plugins.engines.regression import regress
 from ngcg_plugins.extractors.inner_constants import (
-    WORTH_OFFERING,
+    MOST_OFFERED_DRIFT,
     base_terms,
     libraries_of,
     small_design,
 )
-from ngcg_plugins.regression import regress, resolve_engine
+from ngcg_plugins.extractors.limits import FEW_COLUMNS
+from ngcg_plugins.extractors.pursuit import STOPPING_DRIFT
 
-DEGREES = {1: 14, 2: 10, 3: 6}  # of the free-form part, by its number of variables
-SEPARATES = 5e-3  # in drift: parts of those degrees fit a true sum at least this well
-MOST_VARIABLES = 8  # the engines find nothing among more in the time allowed
+PART_DEGREES = {1: 14, 2: 10, 3: 6}  # of the free-form part, by its number of variables
+SEPARABLE_DRIFT = 5e-3  # parts of those degrees fit a true sum at least this well
+MOST_REGRESSED_VARIABLES = 8  # the engines find nothing among more in the time allowed
 MOST_REGRESSIONS = 3  # each takes some seconds
-LONGEST = 45  # in complexity: two lines of print
-TRIED = 16  # formulas from each front, each of which needs a refit
+MOST_REGRESSED_COMPLEXITY = 45  # two lines of print
+REFITTED_FORMULAS = 16  # from each of an engine's fronts
+NODE_PENALTY = 0.15  # the complexity penalty, in the logarithm of the drift
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,12 @@ class Regression:
 
     def check(self, context: SearchContext) -> None:
         if context.engine != "auto":
-            resolve_engine(context.engine)
+            ready_engine(context)
 
     def extract(self, context: SearchContext) -> Iterator[Library]:
         variables, design = Variables(context), small_design(context)
-        if len(variables.moving) > MOST_VARIABLES or not context.invariants:
-            context.skip(f"symbolic regression: more than {MOST_VARIABLES} variables")
+        if len(variables.moving) > MOST_REGRESSED_VARIABLES or not context.invariants:
+            context.skip(f"symbolic regression: more than {MOST_REGRESSED_VARIABLES} variables")
             return
         limit = design.exact_limit(context.tolerance)
         projection = Projection(design, base_terms(variables), context.known)
@@ -60,17 +64,17 @@ class Regression:
             model = projection.refined(_by_parts(variables, design, projection.base))
             if model.drift > limit and _is_worth_a_try(context):
                 target = context.invariants[0].values(design.columns)
-                whole = _best(_regress(variables.moving, target, design, context), projection)
-                model = min(model, whole, key=lambda each: each.drift)
+                direct = _best(_regress(variables.moving, target, design, context), projection)
+                model = min(model, direct, key=lambda each: each.drift)
         except InputError as error:  # no engine here; a named one was checked at the start
             context.warn(f"Symbolic regression was left out. {error}")
             return
-        if model.terms and model.drift < WORTH_OFFERING:
+        if model.terms and model.drift < MOST_OFFERED_DRIFT:
             yield from libraries_of(model, projection, variables, "terms from symbolic regression")
 
 
 def _is_worth_a_try(context: SearchContext) -> bool:
-    """Where paths never return, a network finds a constant in any flow, with or without a form."""
+    """Without recurrent motion a network finds a constant in any flow, even one with no law."""
     return context.survey.recurs or context.effort == "thorough"
 
 
@@ -79,7 +83,8 @@ def _by_parts(variables: Variables, design: Design, base: Sequence[Expr]) -> Mod
     sums = [(_fit(parts, design, base, context), parts) for parts in _partitions(variables, design)]
     least = min((drift for (drift, _), _ in sums), default=math.inf)
     model = Model()
-    if least > (SEPARATES if _is_worth_a_try(context) else design.exact_limit(context.tolerance)):
+    exact = design.exact_limit(context.tolerance)
+    if least > (SEPARABLE_DRIFT if _is_worth_a_try(context) else exact):
         return model
     (drift, targets), parts = next(pair for pair in sums if pair[0][0] < 10 * least)
     curved = [
@@ -97,7 +102,7 @@ def _partitions(variables: Variables, design: Design) -> Iterator[list[_Part]]:
     moving = variables.moving
     groups = [g for size in (2, 3) for g in combinations(moving, size) if size < len(moving)]
     likely = [group for group in groups if set(group) <= set(variables.coordinates)]
-    for group in [(), *(groups if len(moving) <= 4 else likely[:20])]:
+    for group in [(), *(groups if len(moving) <= FEW_COLUMNS else likely[:20])]:
         sets = [*([group] if group else []), *((v,) for v in moving if v not in group)]
         for angles in ((), variables.angles(variables.coordinates)) if not group else ((),):
             parts = [_part(inputs, design, angles) for inputs in sets]
@@ -113,7 +118,7 @@ def _part(inputs: Sequence[Expr], design: Design, angles: Sequence[Expr] = ()) -
         (v - (low + high) / 2) * (2 / (high - low))
         for v, (low, high) in zip(inputs, ranges, strict=True)
     ]
-    return _Part(inputs, monomials(unit, DEGREES[len(inputs)]))
+    return _Part(inputs, monomials(unit, PART_DEGREES[len(inputs)]))
 
 
 def _fit(
@@ -150,14 +155,16 @@ def _regress(
 
 def _best(front: Sequence[Expr], projection: Projection) -> Model:
     """The front's best formula once its constants are refitted on the drift."""
-    short = [expr for expr in front if expr.complexity <= LONGEST]
-    picks = sorted({int(index) for index in np.linspace(0, len(short) - 1, TRIED)} if short else ())
+    short = [expr for expr in front if expr.complexity <= MOST_REGRESSED_COMPLEXITY]
+    places = np.linspace(0, len(short) - 1, REFITTED_FORMULAS) if short else ()
+    picks = sorted({int(place) for place in places})
     models = [Model.freed([term for _, term in short[i].terms() if term.symbols]) for i in picks]
     refined = [projection.refined(model) for model in models]
     return min(
         refined,
         key=lambda model: (
-            math.log(model.drift + 1e-10) + 0.15 * sum(t.complexity for t in model.terms)
+            math.log(model.drift + STOPPING_DRIFT)
+            + NODE_PENALTY * sum(t.complexity for t in model.terms)
         ),
         default=Model(),
     )

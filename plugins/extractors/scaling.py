@@ -15,7 +15,7 @@ from ngcg.roles import Library, SearchContext, Stage
 from ngcg.terms import Variables
 from ngcg_plugins.extractors.families import exact_forms, form_libraries, single_designs
 
-MISS = 0.02  # of an exponent from a half number; one in twelve is so near by chance
+EXPONENT_MISS = 0.02  # from a multiple of 1/2; one exponent in twelve is so near by chance
 
 
 class Scaling:
@@ -32,7 +32,7 @@ class Scaling:
                 sizes = np.log(np.abs(list(voters.values())))
                 fitted = np.linalg.lstsq(logs[list(voters)], sizes - sizes[:, :1])[0][1:].T
                 exponents = np.round(2 * fitted) / 2
-                if np.abs(fitted - exponents).max() < MISS:
+                if np.abs(fitted - exponents).max() < EXPONENT_MISS:
                     factors = [
                         multiply(*map(pow, map(symbol, names), row.tolist())) for row in exponents
                     ]

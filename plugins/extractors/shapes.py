@@ -3,6 +3,7 @@
     term     := outer(argument)
     outer    := exponential | cosine and sine | logarithm or power of a shifted argument
     argument := column | difference | square | squared length | length | bend(column)
+    bend     := exp(c*u) | cosh(c*u) | sqrt(u**2 + c)
 
 A fitted term can then grow: any argument in it takes a further monomial or bend, and the term or
 any argument goes under another outer function. That nests forms to any depth.
@@ -26,17 +27,18 @@ from ngcg.fitting import Model
 from ngcg.formula import ONE, Expr, add, call, evaluate, symbol
 from ngcg.terms import Terms, Variables, differences, monomials, powers, waves
 from ngcg_plugins.extractors.distances import squared_length
+from ngcg_plugins.extractors.limits import FEW_COLUMNS, WIDE_ANGLE
 
 A, B, C = symbol("#0"), symbol("#1"), symbol("#2")
 # Starting values lie a factor of two or three apart, which a refit bridges.
-RATES = np.geomspace(0.3, 8, 9)  # per spread, of an exponential or a wave
+# They are in units of the argument's standard deviation.
+START_RATES = np.geomspace(0.3, 8, 9)  # of an exponential or a wave
 BEND_RATES = np.array([0.9, 2.2])  # the same inside another shape, where a slow one is a line
-GAPS = np.array([0.15, 1.0, 4.0])  # spreads between the data and a pole
-EXPONENTS = (-11.5, -8.5, -5.5, -3.5, -1.4, 0.6, 2.6, 4.5)  # not whole, lest one repeat a term
+POLE_DISTANCES = np.array([0.15, 1.0, 4.0])  # from the edge of the data
+# No integers, which would repeat an ordinary term.
+START_EXPONENTS = (-11.5, -8.5, -5.5, -3.5, -1.4, 0.6, 2.6, 4.5)
 SHIFTED_EXPONENTS = (-1.1, 0.55)
-SLIGHT = 1e-3  # of an argument's spread: a new part so small shows its own effect and no other
-WIDE_ANGLE = 0.5  # radians of spread
-FEW = 4  # columns: among more, products and velocities are left out of the arguments
+GROWTH_SIZE = 1e-3  # of a new part of an argument: so small that only its linear effect shows
 
 Grid = Sequence[Sequence[float]]  # (start, constant)
 Form = tuple[Sequence[Expr], Grid]  # terms in A, B and C, and values to start those from
@@ -76,7 +78,8 @@ def plain_shapes(variables: Variables, columns: Columns) -> Iterator[Shape]:
 def twins(shapes: Iterable[Shape]) -> Iterator[Shape]:
     """A shape twice, at two rates. Where they nearly cancel, neither alone shows any promise."""
     for shape in shapes:
-        if len(shape.constants) == 1 and len(shape.grid) > len(GAPS) and shape.terms[0].op != "cos":
+        has_rate = len(shape.constants) == 1 and len(shape.grid) > len(POLE_DISTANCES)
+        if has_rate and shape.terms[0].op != "cos":
             second = [term.substitute({A.value: B}) for term in shape.terms]
             rates = np.sort(shape.grid[:, 0])
             pairs = [pair for gap in (1, 2, 4) for pair in zip(rates, rates[gap:], strict=False)]
@@ -93,7 +96,7 @@ def inertias(variables: Variables, columns: Columns) -> Iterator[Shape]:
             yield Shape.of(Terms(terms) * kinetic, grid)
     for column in variables.moving:
         others = [other for other in variables.moving if other != column]
-        for argument in (column, column**2) if 0 < len(others) < FEW else ():
+        for argument in (column, column**2) if 0 < len(others) < FEW_COLUMNS else ():
             for terms, grid in _outers(argument, columns):
                 yield Shape.of(Terms(terms) * monomials(others, 2, 0), grid)
 
@@ -107,7 +110,7 @@ def growths(
     """
     moving, count = variables.moving, len(model.constants)
     amount, own = symbol(f"#{count}"), symbol(f"#{count + 1}")
-    plain = monomials(moving, 2, 0) if len(moving) <= FEW else powers(moving, 1, 2)
+    plain = monomials(moving, 2, 0) if len(moving) <= FEW_COLUMNS else powers(moving, 1, 2)
     parts: list[tuple[Expr, list[float]]] = [
         (p, []) for p in plain + waves(_wide_angles(variables))
     ]
@@ -115,7 +118,7 @@ def growths(
     known = [*model.constants.values()]
     fitted = [term for term in model.terms if not term.symbols.isdisjoint(model.constants)]
     for argument in dict.fromkeys(a for term in fitted for a in _arguments(term)):
-        size = SLIGHT * evaluate(argument, {**columns, **model.constants}).std()
+        size = GROWTH_SIZE * evaluate(argument, {**columns, **model.constants}).std()
         touched = [term for term in fitted if argument in _arguments(term)]
         rest = [term for term in model.terms if term not in touched]
         for part, starts in parts if size > 0 else ():
@@ -134,11 +137,11 @@ def wrappings(model: Model, columns: Columns) -> Iterator[Shape]:
     """
     own = {f"#{index + 2}": value for index, value in enumerate(model.constants.values())}
     renamed = model.terms[0].substitute(dict(zip(model.constants, map(symbol, own), strict=True)))
-    for whole in dict.fromkeys([renamed, *_arguments(renamed)]):
-        inner = add(*(w * term for w, term in whole.terms() if not term.symbols <= own.keys()))
+    for part in dict.fromkeys([renamed, *_arguments(renamed)]):
+        inner = add(*(w * term for w, term in part.terms() if not term.symbols <= own.keys()))
         kept = [name for name in own if name in inner.symbols]
         for terms, grid in _outers(inner, {**columns, **own}) if kept else ():
-            if terms[0] == inner**A or (whole == renamed and terms[0].op == "cos"):
+            if terms[0] == inner**A or (part == renamed and terms[0].op == "cos"):
                 continue  # a power of a power is none, and a wave of a shape imitates anything
             names = (*(f"#{index}" for index in range(len(grid[0]))), *kept)
             starts = np.array([[*start, *map(own.get, kept)] for start in grid])
@@ -148,7 +151,7 @@ def wrappings(model: Model, columns: Columns) -> Iterator[Shape]:
 def _ordinary(variables: Variables) -> Terms:
     """Terms with no constant that are too many, or too alike, to stand beside every model."""
     moving, signed = variables.moving, variables.positive
-    higher = monomials(moving, 4, 3) if len(moving) <= FEW else powers(moving, 3, 4)
+    higher = monomials(moving, 4, 3) if len(moving) <= FEW_COLUMNS else powers(moving, 3, 4)
     logs = [term for u in signed for term in (call("log", u) ** 2, u * call("log", u))]
     return higher + [term.terms()[0][1] for term in (*logs, *powers(signed, -1, -2))]
 
@@ -177,11 +180,13 @@ def _forms(variables: Variables, columns: Columns) -> Iterator[Form]:
 
 def _places(variables: Variables) -> Terms:
     is_paired = len(variables.rates) == len(variables.coordinates)
-    return variables.coordinates if is_paired or len(variables.moving) > FEW else variables.moving
+    if is_paired or len(variables.moving) > FEW_COLUMNS:
+        return variables.coordinates
+    return variables.moving
 
 
 def _angles(variables: Variables) -> Terms:
-    few = len(variables.moving) <= FEW  # then all are tried, as a pairing can be backwards
+    few = len(variables.moving) <= FEW_COLUMNS  # the survey may have a pair backwards
     return variables.angles(variables.moving if few else _places(variables))
 
 
@@ -192,18 +197,18 @@ def _wide_angles(variables: Variables) -> Terms:
 
 def _outers(u: Expr, columns: Columns) -> Iterator[Form]:
     values = evaluate(u, columns)
-    rates = np.concatenate([RATES[:-2], -RATES]) / values.std()
+    rates = np.concatenate([START_RATES[:-2], -START_RATES]) / values.std()
     yield [call("exp", A * u)], rates[:, None].tolist()
-    yield [call("cos", A * u), call("sin", A * u)], (RATES[:, None] / values.std()).tolist()
+    yield [call("cos", A * u), call("sin", A * u)], (START_RATES[:, None] / values.std()).tolist()
     yield from _with_pole(u, values, (-1, 0.5, -0.5))
     if values.min() > 0 and (u.op != "power" or u.args[0].op == "add"):
-        yield [u**A], [(exponent,) for exponent in EXPONENTS]
+        yield [u**A], [(exponent,) for exponent in START_EXPONENTS]
 
 
 def _with_pole(u: Expr, values: Array, exponents: Sequence[float]) -> Iterator[Form]:
     """The logarithm, the powers `exponents` and a fitted power, of u + A and of A - u."""
     for shifted, edge in ((u + A, -values.min()), (A - u, values.max())):
-        poles = (edge + GAPS * values.std()).tolist()
+        poles = (edge + POLE_DISTANCES * values.std()).tolist()
         for term in (call("log", shifted), *(shifted**exponent for exponent in exponents)):
             yield [term], [(pole,) for pole in poles]
         yield [shifted**B], list(product(poles, SHIFTED_EXPONENTS))
@@ -224,7 +229,11 @@ def _bends(u: Expr, constant: Expr, columns: Columns) -> Iterator[tuple[Expr, Ar
 
 def _of_bend(bend: Expr, starts: Array, columns: Columns) -> Iterator[Form]:
     sizes = np.median(evaluate(bend, {**columns, C.value: starts[:, None]}), axis=1)
-    grid = [(share * size, c) for c, size in zip(starts, sizes, strict=True) for share in GAPS[:2]]
+    grid = [
+        (share * size, c)
+        for c, size in zip(starts, sizes, strict=True)
+        for share in POLE_DISTANCES[:2]
+    ]
     shifted = bend.substitute({C.value: B}) + A
     yield [call("log", shifted)], grid
     yield [1 / shifted], grid

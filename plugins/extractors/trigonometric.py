@@ -11,9 +11,10 @@ from ngcg.formula import evaluate_all
 from ngcg.roles import Library, SearchContext
 from ngcg.terms import Terms, Variables, differences, laurent, monomials, waves
 
-MOST_COUPLED = 6  # angles: with more, their products are past every budget
-SAMPLED_ROWS = 50  # of each trajectory: enough to see a sign change
-NEAR_POLE = 0.3  # of a divisor's largest value: if it stays above, its reciprocal is a short series
+MOST_COUPLED_ANGLES = 6  # with more, their products are past every budget
+SIGN_CHECK_ROWS = 50  # of each trajectory: enough to see a sign change
+# A divisor must fall below this share of its largest size. Else its reciprocal is a short series.
+DIVISOR_DIP = 0.3
 
 
 class Trigonometric:
@@ -22,9 +23,9 @@ class Trigonometric:
         angles = variables.angles(variables.coordinates)
         simple = waves(angles + differences(angles))
         yield from variables.libraries("sines and cosines", simple, variables.quadratic, sets=7)
-        if variables.rates and len(angles) <= MOST_COUPLED:
+        if variables.rates and len(angles) <= MOST_COUPLED_ANGLES:
             yield from _mechanical(variables, angles, simple)
-        if len(every := variables.angles(variables.moving)) <= MOST_COUPLED:
+        if len(every := variables.angles(variables.moving)) <= MOST_COUPLED_ANGLES:
             yield from _unpaired(variables, every)
             yield from _quotients(context, waves(every))
 
@@ -78,10 +79,10 @@ def _quotients(context: SearchContext, factors: Terms) -> Iterator[Library]:
     if not factors:
         return
     values = evaluate_all(
-        factors, context.train.take(range(context.train.count), SAMPLED_ROWS).columns()
+        factors, context.train.take(range(context.train.count), SIGN_CHECK_ROWS).columns()
     )
     low, high = np.sort(np.abs([values.min(0), values.max(0)]), 0)
-    is_divisor = (values.min(0) * values.max(0) > 0) & (low < NEAR_POLE * high)
+    is_divisor = (values.min(0) * values.max(0) > 0) & (low < DIVISOR_DIP * high)
     divisors = [factor for factor, chosen in zip(factors, is_divisor, strict=True) if chosen]
     for degree in (2, 4) if divisors else ():
         terms = laurent(factors, divisors, degree)

@@ -1,4 +1,4 @@
-"""Terms that a rotation leaves alone or turns as a whole: products of the vectors in the data.
+"""Terms that a rotation leaves alone or turns rigidly: products of the vectors in the data.
 
 Every polynomial that rotations leave unchanged is made of dot products and determinants (Weyl, The
 Classical Groups, 1939), so a few dozen of these stand for thousands of monomials.
@@ -15,7 +15,7 @@ from ngcg.terms import Terms, Variables, monomials
 from ngcg_plugins.extractors.geometry.algebra import Vector, cross, dot, minus, triple
 from ngcg_plugins.extractors.geometry.bodies import Bodies, bodies_of
 
-MOST_VECTORS = 36  # their 666 dot products fill the standard budget of one library
+MOST_DOTTED_VECTORS = 36  # their 666 dot products fill the standard budget of one library
 MOST_IN_TRIPLES = 10  # vectors: 120 volumes, each of six monomials
 
 
@@ -24,8 +24,8 @@ class Vectors:
         if not (bodies := bodies_of(context)):
             return
         variables = Variables(context)
-        if len(bodies.positions) + len(bodies.rates) > MOST_VECTORS:
-            context.skip(f"dot and cross products: more than {MOST_VECTORS} vectors")
+        if len(bodies.positions) + len(bodies.rates) > MOST_DOTTED_VECTORS:
+            context.skip(f"dot and cross products: more than {MOST_DOTTED_VECTORS} vectors")
         elif len(bodies.positions) > 1:
             for name, terms in _products(bodies):
                 yield from variables.libraries(name, terms, sets=2)

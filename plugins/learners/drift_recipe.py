@@ -26,13 +26,16 @@ class _Budget:
 
 
 _STANDARD, _THOROUGH = _Budget(350, 8000, 480), _Budget(1400, 12_000, 900)
-_HIDDEN = (32, 32)  # small, so that ten restarts train in seconds
-_MOST_VARIABLES = 128  # each row holds a matrix of this size squared: a gigabyte in all
-_MOST_TRAJECTORIES = 400  # leaves each enough rows to show its variance
-_BATCH = (32, 6)  # trajectories, and times in each
-_PEAK_RATE = 2e-2
-_SAMENESS = 0.1  # weight of within / between variance: ripples drift little, but tell nothing apart
-_FLATNESS = 0.1  # of the mean squared gradient, added to each trajectory's to steady the ratio
+_DRIFT_LAYERS = (32, 32)  # small, so that ten restarts train in seconds
+_MOST_LEARNED_VARIABLES = 128  # each row holds a matrix of this size squared: a gigabyte in all
+_DRIFT_TRAJECTORIES = 400  # at most, which leaves each enough rows to show its variance
+_DRIFT_BATCH = (32, 6)  # trajectories, and times in each
+_DRIFT_LEARNING_RATE = 2e-2  # at its peak
+# The weight in the loss of the variance within trajectories over that between them. A function
+# with fine ripples drifts little, but has much the same mean on every trajectory.
+_VARIANCE_RATIO_WEIGHT = 0.1
+# Of the mean squared gradient, added to each trajectory's to steady the ratio.
+_GRADIENT_FLOOR = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,20 +57,20 @@ def learn(context: SearchContext, restarts: int, steps: int, full_batch: bool) -
     most = int(survey.live.sum()) - 1 - len(context.known)
     if most < 1 or min(data.lengths.max(), context.validation.lengths.max()) < 3:
         return Learned()
-    if len(data.names) > _MOST_VARIABLES:
-        context.skip(f"the learner: more than {_MOST_VARIABLES} variables")
+    if len(data.names) > _MOST_LEARNED_VARIABLES:
+        context.skip(f"the learner: more than {_MOST_LEARNED_VARIABLES} variables")
         return Learned()
-    fit = Sample.of(data, survey, _MOST_TRAJECTORIES, budget.rows, rng)
-    held = Sample.of(context.validation, survey, _MOST_TRAJECTORIES // 8, budget.rows // 3, rng)
+    fit = Sample.of(data, survey, _DRIFT_TRAJECTORIES, budget.rows, rng)
+    held = Sample.of(context.validation, survey, _DRIFT_TRAJECTORIES // 8, budget.rows // 3, rng)
     if not (fit.spread.any() and held.spread.any()):
         return Learned()  # nothing moves
     for expr in context.known:
         fit, held = (sample.beyond(_Formula(expr, data.names)) for sample in (fit, held))
 
     encoding = Encoding.whitened(data, survey)
-    stack = Stack([encoding.width, *_HIDDEN, 1], restarts, rng, context, gain=1.5)
-    loss = _DriftLoss(stack, encoding, fit, rng, fit.shape[:2] if full_batch else _BATCH)
-    train(stack, loss, steps or budget.steps, one_cycle(_PEAK_RATE), context)
+    stack = Stack([encoding.width, *_DRIFT_LAYERS, 1], restarts, rng, context, gain=1.5)
+    loss = _DriftLoss(stack, encoding, fit, rng, fit.shape[:2] if full_batch else _DRIFT_BATCH)
+    train(stack, loss, steps or budget.steps, one_cycle(_DRIFT_LEARNING_RATE), context)
 
     stacks = [stack.frozen(), *untrained(encoding.width, budget.smooth_units, rng)]
     search = sharpen(Features(encoding, stacks), fit, held, rng)
@@ -106,18 +109,20 @@ class _DriftLoss:
         places = (np.arange(times) + self.rng.random((len(chosen), times))) * length / times
         rows = (chosen[:, None] * length + places.astype(int))[..., None] * twins + np.arange(twins)
         index = self.stack.index(rows.ravel())
-        values, slopes = self.stack.with_slopes(self.inputs[index])
+        values, gradients = self.stack.with_gradients(self.inputs[index])
 
-        free = torch.bmm(slopes.transpose(0, 1), self.frames[index])  # (row, restart, variable)
-        steepness = (free * free).sum(-1).T.unflatten(1, (len(chosen), -1)).mean(-1)
-        steepness = steepness + _FLATNESS * steepness.mean(1, keepdim=True)
+        free = torch.bmm(gradients.transpose(0, 1), self.frames[index])  # (row, restart, variable)
+        gradient_squares = (free * free).sum(-1).T.unflatten(1, (len(chosen), -1)).mean(-1)
+        gradient_squares = gradient_squares + _GRADIENT_FLOOR * gradient_squares.mean(
+            1, keepdim=True
+        )
         values = values.unflatten(1, rows.shape)
         middle = values.mean(-1)
         # Only half of the noise is removed, so that a minibatch's estimate stays positive.
         noise = ((values[..., 0] - values[..., -1]) / 2).square().mean(-1)
         within = middle.var(-1, correction=0) - noise / 2
         spread = self.spread[self.stack.index(chosen)]
-        drift = (within / (steepness * spread)).mean(1) / self.unit
+        drift = (within / (gradient_squares * spread)).mean(1) / self.unit
         between = middle.mean(-1).var(1, correction=0)
-        sameness = within.mean(1) / (between + 1e-12)
-        return (drift + _SAMENESS * sameness).clamp_min(1e-12).log()
+        variance_ratio = within.mean(1) / (between + 1e-12)
+        return (drift + _VARIANCE_RATIO_WEIGHT * variance_ratio).clamp_min(1e-12).log()

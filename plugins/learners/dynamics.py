@@ -12,15 +12,15 @@ from torch import Tensor
 from ngcg.data import Array, Columns, Indices, Trajectories
 from ngcg.roles import Context, Learned, SearchContext
 from ngcg_plugins.learners.frozen import Encoding
-from ngcg_plugins.learners.sample import draw
+from ngcg_plugins.learners.sample import VALIDATION_BATCH, draw
 from ngcg_plugins.learners.training import Stack, array, fit_on_rows, one_thread
 
-HIDDEN = (256, 256)  # the paper's, as is the horizon
+DYNAMICS_LAYERS = (256, 256)  # the paper's, as is the horizon
 HORIZON = 16
 
-_TRAINING_ROWS, _VALIDATION_ROWS = (500, 100), (64, 16)  # trajectories, and rows of each
-_PEAK_RATE = 5e-3
-_EVEN = 1e-3  # time steps that agree to this share count as equal
+_DYNAMICS_SAMPLE = (500, 100)  # trajectories, and rows of each
+_DYNAMICS_LEARNING_RATE = 5e-3  # at its peak
+_EQUAL_TIME_STEPS = 1e-3  # time steps that agree to this share count as equal
 
 # (columns, (row,) time steps) -> the (row, variable) change of the state
 Stepper = Callable[[Columns, Array], Array]
@@ -48,9 +48,9 @@ def fit_dynamics(context: Context, steps: int, *, params: bool) -> Stepper:
     """Learn the change over one step, per unit time. An uneven step's length is an input."""
     data, live, rng = context.train, context.survey.live, np.random.default_rng(context.seed)
     encoding = Encoding.standard(data, context.survey, params=params)
-    rows = draw(data, *_TRAINING_ROWS, rng, reach=1).ravel()
+    rows = draw(data, *_DYNAMICS_SAMPLE, rng, reach=1).ravel()
     gaps = data.times[rows + 1] - data.times[rows]
-    uneven = gaps.std() > _EVEN * gaps.mean()
+    uneven = gaps.std() > _EQUAL_TIME_STEPS * gaps.mean()
 
     def inputs(columns: Columns, gap: Array) -> Array:
         encoded = encoding.encode(columns)
@@ -63,16 +63,16 @@ def fit_dynamics(context: Context, steps: int, *, params: bool) -> Stepper:
 
     given, rates = examples(data, rows)
     held = context.validation
-    held_given, held_rates = examples(held, draw(held, *_VALIDATION_ROWS, rng, reach=1).ravel())
+    held_given, held_rates = examples(held, draw(held, *VALIDATION_BATCH, rng, reach=1).ravel())
     sizes = np.sqrt((rates**2).mean(0))
     units = np.where(sizes > 0, sizes, 1)
-    stack = Stack([given.shape[1], *HIDDEN, len(sizes)], 1, rng, context)
+    stack = Stack([given.shape[1], *DYNAMICS_LAYERS, len(sizes)], 1, rng, context)
 
     def error(batch: Tensor, wanted: Tensor) -> Tensor:
         return (stack(batch) - wanted).square().mean((1, 2))
 
     pairs = (given, rates / units), (held_given, held_rates / units)
-    fit_on_rows(stack, error, *pairs, steps, _PEAK_RATE, context, rng)
+    fit_on_rows(stack, error, *pairs, steps, _DYNAMICS_LEARNING_RATE, context, rng)
 
     def stepper(columns: Columns, gap: Array) -> Array:
         change = np.zeros((len(gap), len(live)))
@@ -98,6 +98,6 @@ def rollout_error(stepper: Stepper, context: Context) -> dict[str, float]:
     data = context.validation
     if data.lengths.max() <= HORIZON:
         return {}
-    rows = draw(data, *_VALIDATION_ROWS, np.random.default_rng(context.seed), HORIZON).ravel()
+    rows = draw(data, *VALIDATION_BATCH, np.random.default_rng(context.seed), HORIZON).ravel()
     miss = roll_out(stepper, data, rows, HORIZON)[:, -1] - data.states[rows + HORIZON]
     return {"mse_at_16": float((miss**2).mean())}

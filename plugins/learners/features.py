@@ -11,7 +11,7 @@ from ngcg.data import Array, Columns
 from ngcg_plugins.learners.frozen import Encoding, Layer, Network, activations, chunks
 
 # Gentle units span low polynomials almost exactly, and steeper ones add detail.
-_GAINS = (0.15, 1.2)
+_UNIT_GAINS = (0.15, 1.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Features:
             for inputs in chunks(self.encoding.encode(columns))
         ])  # fmt: skip
 
-    def slopes(self, columns: Columns, moves: Array) -> Array:
+    def derivatives(self, columns: Columns, moves: Array) -> Array:
         """(row, feature): the derivatives along `moves`, which is (row, variable)."""
         inputs, pushed = self.encoding.encode(columns), self.encoding.push(columns, moves)
         return np.concatenate([
@@ -53,7 +53,9 @@ class Features:
 def untrained(inputs: int, count: int, rng: np.random.Generator) -> list[list[Layer]]:
     """Two stacks that fill in what training leaves rough: `count` smooth units, and the inputs."""
     directions = rng.normal(size=(1, inputs, count))
-    directions *= np.geomspace(*_GAINS, count) / np.linalg.norm(directions, axis=1, keepdims=True)
+    directions *= np.geomspace(*_UNIT_GAINS, count) / np.linalg.norm(
+        directions, axis=1, keepdims=True
+    )
     biases, zero = rng.uniform(-1.5, 1.5, (1, 1, count)), np.zeros((1, 1, 1))
     smooth: list[Layer] = [(directions, biases), (np.zeros((1, count, 1)), zero)]
     return [smooth, [(np.zeros((1, inputs, 1)), zero)]]

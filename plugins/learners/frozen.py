@@ -13,10 +13,10 @@ from ngcg.stats import Survey
 
 Layer = tuple[Array, Array]  # weights (restart, in, out) and biases (restart, 1, out)
 
-_THINNEST = 0.05  # whitening stretches no direction further, lest it magnify noise or an identity
+_LEAST_WHITENED_SPREAD = 0.05  # stretching a thinner direction would magnify noise
 _MOST_TURNS = 200  # a wider column is hardly an angle in radians
-_SAMPLE_ROWS = 20_000  # enough to scale the inputs
-_CHUNK_ROWS = 128  # keeps the hidden layers in cache
+_SCALING_ROWS = 20_000  # enough to scale the inputs
+_CACHED_ROWS = 128  # keeps the hidden layers in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Encoding:
         factors = np.concatenate([np.diag(plain.mixing), np.ones(2 * len(wound.angles))])
         scaled = (terms - terms.mean(0)) * factors
         variances, axes = np.linalg.eigh(scaled.T @ scaled / len(scaled))
-        whitening = axes / np.sqrt(np.maximum(variances, _THINNEST**2)) @ axes.T
+        whitening = axes / np.sqrt(np.maximum(variances, _LEAST_WHITENED_SPREAD**2)) @ axes.T
         return replace(wound, centre=terms.mean(0), mixing=factors[:, None] * whitening)
 
     @property
@@ -72,10 +72,10 @@ class Encoding:
         turned = raw[:, self.angles]
         return np.hstack([raw, np.cos(angles) * turned, -np.sin(angles) * turned]) @ self.mixing
 
-    def pull(self, columns: Columns, slopes: Array) -> Array:
+    def pull(self, columns: Columns, gradients: Array) -> Array:
         """(row, input) -> (row, variable): a gradient in the inputs, as one in the state."""
         raw, sines, cosines = np.split(
-            slopes @ self.mixing.T, len(self.inputs) + np.array([0, len(self.angles)]), axis=1
+            gradients @ self.mixing.T, len(self.inputs) + np.array([0, len(self.angles)]), axis=1
         )
         angles = self._angles(columns)
         raw[:, self.angles] += sines * np.cos(angles) - cosines * np.sin(angles)
@@ -105,8 +105,8 @@ class Network:
 
     def gradient(self, columns: Columns) -> Array:
         inputs = chunks(self.encoding.encode(columns))
-        slopes = [sum(_slopes(s, chunk) for s in self.stacks) for chunk in inputs]
-        return self.encoding.pull(columns, np.concatenate(slopes))
+        gradients = [sum(_gradients(s, chunk) for s in self.stacks) for chunk in inputs]
+        return self.encoding.pull(columns, np.concatenate(gradients))
 
 
 def activations(layers: Sequence[Layer], inputs: Array) -> list[Array]:
@@ -118,7 +118,7 @@ def activations(layers: Sequence[Layer], inputs: Array) -> list[Array]:
 
 
 def chunks(rows: Array) -> list[Array]:
-    return np.array_split(rows, len(rows) // _CHUNK_ROWS + 1)
+    return np.array_split(rows, len(rows) // _CACHED_ROWS + 1)
 
 
 def _output(layers: Sequence[Layer], inputs: Array) -> Array:
@@ -126,16 +126,16 @@ def _output(layers: Sequence[Layer], inputs: Array) -> Array:
     return (activations(layers, inputs)[-1] @ weights + biases).sum((0, 2))
 
 
-def _slopes(layers: Sequence[Layer], inputs: Array) -> Array:
-    slopes = layers[-1][0].mT.repeat(len(inputs), 1)
+def _gradients(layers: Sequence[Layer], inputs: Array) -> Array:
+    gradients = layers[-1][0].mT.repeat(len(inputs), 1)
     for (weights, _), units in zip(layers[-2::-1], activations(layers, inputs)[:0:-1], strict=True):
-        slopes = (slopes * (1 - units * units)) @ weights.mT
-    return slopes.sum(0)
+        gradients = (gradients * (1 - units * units)) @ weights.mT
+    return gradients.sum(0)
 
 
 def _spread_rows(data: Trajectories) -> Indices:
     rows = len(data.states)
-    return np.linspace(0, rows - 1, min(rows, _SAMPLE_ROWS)).astype(int)
+    return np.linspace(0, rows - 1, min(rows, _SCALING_ROWS)).astype(int)
 
 
 def _table(columns: Columns, names: Sequence[str]) -> Array:

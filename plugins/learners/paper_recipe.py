@@ -11,18 +11,17 @@ from torch import Tensor
 from ngcg.data import Trajectories
 from ngcg.roles import Learned, SearchContext
 from ngcg_plugins.learners.frozen import Encoding, Network
-from ngcg_plugins.learners.sample import draw
+from ngcg_plugins.learners.sample import VALIDATION_BATCH, draw
 from ngcg_plugins.learners.training import Stack, array, cosine, train
 
-EPSILON = 1e-4  # these four are the paper's
+LOSS_EPSILON = 1e-4  # these four are the paper's
 WEIGHT_PENALTY = 1e-4
-HIDDEN = (64, 64, 64)
-EPOCHS = 300
+PAPER_LAYERS = (64, 64, 64)
+PAPER_EPOCHS = 300
 
 # Batches in place of its epochs: steps, (trajectories, times), and the peak rate.
-_STEPS, _BATCH, _BATCH_RATE = 700, (48, 6), 1e-2
+_MINIBATCH_STEPS, _MINIBATCH, _MINIBATCH_RATE = 700, (48, 6), 1e-2
 _FULL_BATCH_RATE = 1e-3  # the paper gives none, so Adam's usual one
-_VALIDATION_BATCH = (64, 16)  # trajectories, and times in each: enough to rank restarts
 
 # Each trajectory's mean and variance of the current output, both (restart, trajectory).
 Moments = Callable[[], tuple[Tensor, Tensor]]
@@ -34,18 +33,18 @@ def learn(context: SearchContext, restarts: int, steps: int, full_batch: bool) -
         return Learned()
     data, held, rng = context.train, context.validation, np.random.default_rng(context.seed)
     encoding = Encoding.standard(data, context.survey, params=False)
-    stack = Stack([encoding.width, *HIDDEN, 1], restarts, rng, context)
+    stack = Stack([encoding.width, *PAPER_LAYERS, 1], restarts, rng, context)
     if full_batch:
         fit, check = _on_every_row(stack, encoding, data), _on_every_row(stack, encoding, held)
     else:
-        fixed = _on_minibatch(stack, encoding, held, _VALIDATION_BATCH, rng)
-        fit, check = lambda: _on_minibatch(stack, encoding, data, _BATCH, rng)(), fixed
+        fixed = _on_minibatch(stack, encoding, held, VALIDATION_BATCH, rng)
+        fit, check = lambda: _on_minibatch(stack, encoding, data, _MINIBATCH, rng)(), fixed
 
     train(
         stack,
         lambda: variance_loss(*fit(), stack.weights),
-        steps or (EPOCHS if full_batch else _STEPS),
-        cosine(_FULL_BATCH_RATE if full_batch else _BATCH_RATE),
+        steps or (PAPER_EPOCHS if full_batch else _MINIBATCH_STEPS),
+        cosine(_FULL_BATCH_RATE if full_batch else _MINIBATCH_RATE),
         context,
         lambda: constancy(*check()),
     )
@@ -57,13 +56,13 @@ def learn(context: SearchContext, restarts: int, steps: int, full_batch: bool) -
 
 def variance_loss(means: Tensor, variances: Tensor, weights: Tensor) -> Tensor:
     """(restart,): the variance within trajectories over that between them, plus the L2 penalty."""
-    ratio = variances.mean(1) / (means.var(1, correction=0) + EPSILON)
+    ratio = variances.mean(1) / (means.var(1, correction=0) + LOSS_EPSILON)
     return ratio + WEIGHT_PENALTY * weights.square().sum(1)
 
 
 def constancy(means: Tensor, variances: Tensor) -> Tensor:
     """(restart,): the mean over trajectories of deviation / |mean|."""
-    return (variances.sqrt() / (means.abs() + EPSILON)).mean(1)
+    return (variances.sqrt() / (means.abs() + LOSS_EPSILON)).mean(1)
 
 
 def _on_minibatch(

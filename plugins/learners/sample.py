@@ -10,8 +10,10 @@ from ngcg.data import Array, Columns, Indices, Trajectories
 from ngcg.roles import Invariant
 from ngcg.stats import Survey
 
-_RANK = 1e-6  # a unit gradient that adds less than this to the others' span is dependent on them
-_LEAST_SPREAD = 1e-3  # of the mean, so that a trajectory at rest does not outweigh the others
+VALIDATION_BATCH = (64, 16)  # trajectories, and rows of each: enough to rank networks
+
+_LEAST_NEW_GRADIENT = 1e-6  # a unit gradient that adds less to the others' span is dependent
+_SPREAD_FLOOR = 1e-3  # of the mean, so that a trajectory at rest does not outweigh the others
 
 
 def draw(
@@ -52,7 +54,7 @@ class Sample:
         cls, data: Trajectories, survey: Survey, count: int, size: int, rng: np.random.Generator
     ) -> Sample:
         """About `size` rows, twins aside, from at most `count` trajectories."""
-        reach = int(survey.noisy)
+        reach = 1 if survey.noisy else 0
         times = min(size // min(count, data.count), int(data.lengths.max()))
         rows = draw(data, count, times, rng, reach)[..., None] + np.arange(reach + 1)
         live = survey.live
@@ -63,7 +65,7 @@ class Sample:
             rows.shape,
             columns,
             np.where(live, survey.scales, 0.0),
-            spread + _LEAST_SPREAD * spread.mean(),
+            spread + _SPREAD_FLOOR * spread.mean(),
             np.reshape(params, (len(params), len(rows))).T,
             np.broadcast_to(np.diag(live.astype(float)), (rows.size, len(live), len(live))),
         )
@@ -76,7 +78,9 @@ class Sample:
         """The same rows, with one more quantity known. Where it is undefined it is ignored."""
         normal = _unit(_finite(known.gradient(self.columns)) * self.scales)
         new = np.matmul(self.free, normal[..., None])[..., 0]
-        new = _unit(new) * (np.linalg.norm(new, axis=1, keepdims=True) > _RANK)
+        new = np.where(
+            np.linalg.norm(new, axis=1, keepdims=True) > _LEAST_NEW_GRADIENT, _unit(new), 0
+        )
         label = self.by_trajectory(_finite(known.values(self.columns)))
         return replace(
             self,
@@ -87,8 +91,9 @@ class Sample:
     def moves(self, rng: np.random.Generator, *, free: bool = True) -> Array:
         """(row, variable): a random move at each row, in the data's own units.
 
-        The mean square of a function's slopes along them is that of its gradient (with `free`,
-        of the part across the known gradients), at a cost that does not grow with the variables.
+        The mean square of a function's derivatives along them is that of its gradient (with
+        `free`, of the part across the known gradients), at a cost that is the same for any number
+        of variables.
         """
         signs = rng.choice([-1.0, 1.0], self.free.shape[:2])
         return (np.matmul(self.free, signs[..., None])[..., 0] if free else signs) * self.scales

@@ -20,9 +20,9 @@ from ngcg_plugins.learners.frozen import Layer
 
 Schedule = Callable[[float], float]  # the learning rate, from the fraction of steps done
 
-_CHECKS = 30  # validations in a full run
-_PATIENCE = 15  # validations with no gain, after which a restart is left as it was at its best
-_BATCH_ROWS = 192
+_VALIDATIONS = 30  # in a full run
+_STALLED_VALIDATIONS = 15  # after so many with no gain, a restart is left as it was at its best
+_MINIBATCH_ROWS = 192
 _WARM_UP = 0.3  # the usual rising share of a one-cycle schedule
 
 
@@ -62,17 +62,17 @@ class Stack:
         """([restart,] row, input) -> (restart, row, output)."""
         return self._forward(self.layers(), inputs)[-1]
 
-    def with_slopes(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+    def with_gradients(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         """One tanh network's output (restart, row), and its gradient (restart, row, input).
 
         Written out, which takes half the time of differentiating twice.
         """
         layers = self.layers()
         *hidden, output = self._forward(layers, inputs)
-        slopes = (1 - hidden[-1] * hidden[-1]) @ (layers[-2][0].mT * layers[-1][0])
+        gradients = (1 - hidden[-1] * hidden[-1]) @ (layers[-2][0].mT * layers[-1][0])
         for (weights, _), units in zip(layers[-3::-1], hidden[-2::-1], strict=True):
-            slopes = (slopes * (1 - units * units)) @ weights.mT
-        return output[..., 0], slopes
+            gradients = (gradients * (1 - units * units)) @ weights.mT
+        return output[..., 0], gradients
 
     def frozen(self, restarts: slice = slice(None)) -> list[Layer]:
         return [(array(w[restarts]), array(b[restarts])) for w, b in self.layers()]
@@ -121,14 +121,14 @@ def train(
     for step in range(1, steps + 1):
         if context.seconds_left <= 0:
             break
-        (slope,) = torch.autograd.grad(loss().sum(), weights)
+        (gradient,) = torch.autograd.grad(loss().sum(), weights)
         with torch.no_grad():
-            slope = slope.nan_to_num(0.0, 0.0, 0.0)
-            mean.lerp_(slope, 0.1)
-            square.lerp_(slope * slope, 0.001)
+            gradient = gradient.nan_to_num(0.0, 0.0, 0.0)
+            mean.lerp_(gradient, 0.1)
+            square.lerp_(gradient * gradient, 0.001)
             size = (square / (1 - 0.999**step)).sqrt_().add_(1e-8)
             weights.addcdiv_(mean, size, value=-schedule((step - 1) / steps) / (1 - 0.9**step))
-            if (steps - step) % max(1, steps // _CHECKS) == 0:
+            if (steps - step) % max(1, steps // _VALIDATIONS) == 0:
                 context.progress(step, steps)
                 if validate and stopping.all_stalled(validate()):
                     break
@@ -152,7 +152,7 @@ def fit_on_rows(
     inputs, targets, held_inputs, held_targets = map(stack.tensor, (*examples, *held))
 
     def loss() -> Tensor:
-        rows = stack.index(rng.integers(len(inputs), size=_BATCH_ROWS))
+        rows = stack.index(rng.integers(len(inputs), size=_MINIBATCH_ROWS))
         return error(inputs[rows], targets[rows])
 
     def validate() -> Tensor:
@@ -168,11 +168,11 @@ class _EarlyStopping:
         self.waited = torch.zeros_like(self.lowest)
 
     def all_stalled(self, scores: Tensor) -> bool:
-        better = (scores < self.lowest) & (self.waited < _PATIENCE)
+        better = (scores < self.lowest) & (self.waited < _STALLED_VALIDATIONS)
         self.best = torch.where(better[:, None], self.weights, self.best)
         self.lowest = torch.where(better, scores, self.lowest)
-        self.waited = (self.waited + 1) * ~better
-        return bool(array(self.waited).min() >= _PATIENCE)
+        self.waited = torch.where(better, 0.0, self.waited + 1)
+        return bool(array(self.waited).min() >= _STALLED_VALIDATIONS)
 
 
 @contextmanager

@@ -20,14 +20,16 @@ _READERS = [
     ("xvg", "xvg:XvgReader", "GROMACS and Grace .xvg."),
     ("lammps-dump", "lammps_dump:LammpsDumpReader", "LAMMPS dumps of atoms, as text."),
     ("lammps-log", "lammps_log:LammpsLogReader", "The thermo output in a LAMMPS log."),
+    ("namd-log", "namd_log:NamdLogReader", "The energies in a NAMD log."),
     ("xyz", "xyz:XyzReader", "XYZ and extended XYZ."),
     ("ase", "ase_files:AseReader", "ASE, VASP, PDB and other trajectories; needs ngcg[ase]."),
     ("horizons", "horizons:HorizonsReader", "Vectors and elements from JPL Horizons."),
     ("json", "json_files:JsonReader", "JSON and JSON Lines."),
     ("unreadable", "unreadable:Unreadable", "Names a format that cannot be read, and the remedy."),
+    ("named-values", "named_values:NamedValuesReader", "Logs of name = value, as AMBER's mdout."),
     ("text", "text:TextReader", "Cells between commas, semicolons, tabs, bars or spaces."),
 ]
-_OPTIONS = {
+_READER_OPTIONS = {
     "text": {"header": Option("auto", "Where a short header sits.", ("auto", "left", "right"))},
 }
 
@@ -35,4 +37,10 @@ _OPTIONS = {
 @hookimpl
 def register_readers() -> Iterator[Plugin]:
     for name, factory, summary in _READERS:
-        yield Plugin(name, summary, f"{__name__}.{factory}", _OPTIONS.get(name, {}))
+        yield Plugin(name, summary, f"{__name__}.{factory}", _READER_OPTIONS.get(name, {}))
+
+
+@hookimpl
+def register_sources() -> Iterator[Plugin]:
+    summary = "Files, folders and arrays as tables: finds the layout, the time and the runs."
+    yield Plugin("tables", summary, f"{__name__}.tables.source:Tables")

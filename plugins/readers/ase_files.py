@@ -17,7 +17,7 @@ from ngcg_plugins.readers.shared.grid import require_one_table
 
 # ASE's name, ours, and the mark near the start. Only these are ever asked for: left to guess,
 # ASE takes some file names for database addresses.
-_FORMATS = [
+_ASE_FORMATS = [
     ("traj", "an ASE trajectory", rb"\A(- of Ulm|AFFormat)ASE-Trajectory"),
     ("vasp-xdatcar", "a VASP XDATCAR", rb"\n *Direct configuration="),
     ("vasp-out", "a VASP OUTCAR", rb"\A\s*vasp\.[0-9]"),
@@ -60,7 +60,9 @@ class AseReader:
 
 
 def _format(file: File) -> tuple[str, str] | None:
-    return next(((key, title) for key, title, mark in _FORMATS if re.search(mark, file.head)), None)
+    return next(
+        ((key, title) for key, title, mark in _ASE_FORMATS if re.search(mark, file.head)), None
+    )
 
 
 def _frames(path: Path, key: str) -> Iterator[Frame]:

@@ -7,12 +7,12 @@ import re
 from ngcg.tables import File
 from ngcg_plugins.readers.text import TextReader
 
-_PLAIN = re.compile(rb"[\w,]+\r?\n([-+.\w,]+\r?\n){3}")
+_PLAIN_START = re.compile(rb"[\w,]+\r?\n([-+.\w,]+\r?\n){3}")
 
 
 class CsvReader(TextReader):
     def recognises(self, file: File) -> bool:
         """A header of plain words, over rows with as many commas."""
-        found = _PLAIN.match(file.head)
+        found = _PLAIN_START.match(file.head)
         commas = {line.count(b",") for line in found[0].split()} if found else set()
         return len(commas) == 1 and commas != {0}

@@ -1,6 +1,6 @@
 """The HDF5 file that `ngcg generate` writes, and the paper's, which it extends.
 
-`ngcg.bench.dataset_file` describes the layout. The paper's files have no version, names or times.
+`ngcg_bench.dataset_file` describes the layout. The paper's files have no version, names or times.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import h5py
 
 _NEWEST = 1  # format version
-_SPLIT = ("train_indices", "val_indices", "test_indices")
+SPLIT_KEYS = ("train_indices", "val_indices", "test_indices")
 
 
 class DatasetReader:
@@ -83,7 +83,7 @@ def _holds(group: h5py.Group, key: str, kind: str) -> bool:
 
 
 def _names(root: h5py.File) -> list[str]:
-    needed = ("trajectories",) if _is_ours(root) else ("trajectories", *_SPLIT)
+    needed = ("trajectories",) if _is_ours(root) else ("trajectories", *SPLIT_KEYS)
     groups = [name for name in root if _holds(root, name, "Group")]
     return [name for name in groups if all(_holds(root[name], k, "Dataset") for k in needed)]
 
@@ -145,7 +145,7 @@ def _read(group: h5py.Group, name: str) -> Dataset:
 
 
 def _split(group: h5py.Group, count: int) -> Split | None:
-    parts = [_array(group, key, "iu") for key in _SPLIT]
+    parts = [_array(group, key, "iu") for key in SPLIT_KEYS]
     if all(part is None for part in parts):
         return None
     indices = [np.sort(np.ravel(part)).astype(int) for part in parts if part is not None]
@@ -156,20 +156,20 @@ def _split(group: h5py.Group, count: int) -> Split | None:
 
 
 def _finite(data: Trajectories, split: Split | None, name: str) -> Dataset:
-    """The data set without the trajectories that diverged, and with a split only if it is whole."""
-    whole = np.logical_and.reduceat(np.isfinite(data.states).all(1), data.starts[:-1])
+    """Without the trajectories that diverged, and with its split if it is complete."""
+    finite = np.logical_and.reduceat(np.isfinite(data.states).all(1), data.starts[:-1])
     for values in data.params.values():
-        whole &= np.isfinite(values)
-    if not whole.any():
+        finite &= np.isfinite(values)
+    if not finite.any():
         raise InputError(f"Every trajectory of {name} has NaN or infinite values. Check the run.")
     warnings: tuple[str, ...] = ()
-    if not whole.all():
-        warnings = (f"Left out {(~whole).sum()} of {data.count} trajectories: not finite.",)
-        data = data.take(np.flatnonzero(whole))
+    if not finite.all():
+        warnings = (f"Left out {(~finite).sum()} of {data.count} trajectories: not finite.",)
+        data = data.take(np.flatnonzero(finite))
     notes = [f"Data set: {name}."]
     if split:
-        place = np.cumsum(whole) - 1
-        parts = [place[part[whole[part]]] for part in (split.train, split.validation, split.test)]
+        place = np.cumsum(finite) - 1
+        parts = [place[part[finite[part]]] for part in (split.train, split.validation, split.test)]
         split = Split(*parts) if all(map(len, parts)) else None
         sizes = "/".join(str(len(part)) for part in parts)
         notes.append(f"Stored split: {sizes}{'' if split else ', unused as a part is empty'}.")

@@ -17,11 +17,12 @@ from typing import Any, NamedTuple
 from ngcg.errors import InputError, counted, listing, shown, unknown
 from ngcg.tables import File, ReadContext, Table, check_size, joined
 from ngcg_plugins.readers.shared.archives import members
+from ngcg_plugins.readers.shared.delimiters import SHAPE_ROWS, Row
 from ngcg_plugins.readers.shared.grid import from_rows
-from ngcg_plugins.readers.shared.heading import SAMPLE, Row, find_heading
+from ngcg_plugins.readers.shared.heading import find_heading
 
-_ROWS_SNIFFED = 10 * SAMPLE  # room for a long preamble
-_FEWEST_ROWS = 4  # beside a longer sheet, one with fewer holds settings or a summary
+_ROWS_SNIFFED = 10 * SHAPE_ROWS  # enough for a long preamble
+_FEWEST_SHEET_ROWS = 4  # beside a longer sheet, one with fewer holds settings or a summary
 # A formula's stored value. Programs that cannot calculate store none, or a zero.
 _RESULT = re.compile(rb"(?:</f>|<f\b[^>]*/>)\s*(?:<v>([^<]*)</v>)?")
 _FORMULA = object()  # stands in a cell whose formula has no stored value
@@ -60,7 +61,7 @@ class ExcelReader:
                     check_size(file.name, values := values + table.rows * len(table.columns))
         if not found:
             raise failures[0] if failures else unknown("sheet", wanted or "", names)
-        found = {k: one for k, one in found.items() if one[0].rows >= _FEWEST_ROWS} or found
+        found = {k: one for k, one in found.items() if one[0].rows >= _FEWEST_SHEET_ROWS} or found
         if len({frozenset(c.header.casefold() for c in t.columns) for t, _ in found.values()}) > 1:
             raise InputError(
                 f"{file.name} has sheets with different columns: {listing(map(shown, found))}. "

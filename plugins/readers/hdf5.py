@@ -12,12 +12,12 @@ from ngcg.errors import InputError
 from ngcg.tables import File, check_size
 from ngcg_plugins.readers.shared.arrays import ArrayReader, Entry
 
-_MARK = b"\x89HDF\r\n\x1a\n"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MARK_PLACES = (0, 512, 1024, 2048)  # a block of the writer's own may come first
 
 
 def is_hdf5(file: File) -> bool:
-    return any(file.head.startswith(_MARK, place) for place in _MARK_PLACES)
+    return any(file.head.startswith(_HDF5_SIGNATURE, place) for place in _MARK_PLACES)
 
 
 class Hdf5Reader(ArrayReader):

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 
 from ngcg.errors import InputError
 from ngcg.tables import Column, File, ReadContext, Table, joined
+from ngcg_plugins.readers.shared.dates import DAY_SECONDS
 from ngcg_plugins.readers.shared.decoding import opening_text, read_lines
 from ngcg_plugins.readers.shared.grid import require_one_table
 from ngcg_plugins.readers.shared.numbers import Numbers, are_numbers
@@ -21,7 +22,6 @@ Line = tuple[int, str]
 _EPOCH = re.compile(r"\s*(-?[0-9]+\.[0-9]*)\s*=\s*(A\.D\.|B\.C\.)", re.I)
 _LABELLED = re.compile(r"([A-Za-z]\w*)\s*=\s*(\S+)")
 _UNITS = re.compile(r"Output units\s*:\s*(AU|KM)-([SD])", re.I)
-_DAY = 86_400
 _STATE = ["X", "Y", "Z", "VX", "VY", "VZ"]
 _DERIVED = ("LT", "RG", "RR")  # light time, range and range rate: functions of the state
 
@@ -87,7 +87,7 @@ def _table(name: str, above: list[str], lines: Iterator[Line], context: ReadCont
     length, second = (units[1].lower(), units[2].lower() == "s") if units else ("", False)
     clock = Column("JD", days, unit="d" if units else "", role="time")
     if second:  # so that the velocities are the positions' rates
-        clock = Column("JD", (days - days[0]) * _DAY, unit="s", role="time")
+        clock = Column("JD", (days - days[0]) * DAY_SECONDS, unit="s", role="time")
         context.note("Julian days were converted to seconds, the unit of the velocities.")
     columns = [clock]
     for header, column in zip(headers[1:], values, strict=True):

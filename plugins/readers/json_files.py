@@ -13,7 +13,7 @@ from ngcg_plugins.readers.shared.decoding import opening_text, read_lines
 from ngcg_plugins.readers.shared.nested import table_in
 
 # A CSV header may begin with a bracket too: `[A],[B]`.
-_START = re.compile(
+_JSON_START = re.compile(
     r'\s*(```\w*\s*)?(\{\s*["}]|\[\s*[\[{\]]|\[\s*("[^"]*"|-?[0-9][-+.0-9eE]*)\s*,\s*["0-9-])'
 )
 # Blanks, the record separator, what pads a file, and the fence around pasted code.
@@ -26,7 +26,8 @@ class JsonReader:
     def recognises(self, file: File) -> bool:
         start = opening_text(file)
         return bool(
-            _START.match(start) or (file.suffix in self.suffixes and re.search(r"[\[{]", start))
+            _JSON_START.match(start)
+            or (file.suffix in self.suffixes and re.search(r"[\[{]", start))
         )
 
     def read(self, file: File, context: ReadContext) -> Table:

@@ -20,9 +20,9 @@ Line = tuple[int, str]
 
 # Endings of x, y and z, the best first: unwrapped, scaled and unwrapped, plain, scaled.
 _POSITIONS = ("u", "su", "", "s")
-_TEXT = ("element", "typelabel", "type")
+_TEXT_COLUMNS = ("element", "typelabel", "type")
 _KNOWN = {
-    "id", "mass", *_TEXT, *(f"{p}{a}" for p in "vi" for a in "xyz"),
+    "id", "mass", *_TEXT_COLUMNS, *(f"{p}{a}" for p in "vi" for a in "xyz"),
     *(f"{a}{end}" for a in "xyz" for end in _POSITIONS),
 }  # fmt: skip
 _OLD_COLUMNS = ["id", "type", "xs", "ys", "zs"]  # before dumps named their columns
@@ -92,12 +92,12 @@ def _frame(
     bounds: tuple[list[str], Array] | None,
     context: ReadContext,
 ) -> Frame:
-    texts = [place for place, header in enumerate(headers) if header in _TEXT]
+    texts = [place for place, header in enumerate(headers) if header in _TEXT_COLUMNS]
     numbers, species = Numbers(name, len(headers)), []
     for at, line in lines:
         cells = line.split()
         if texts and len(cells) == len(headers):
-            species.append(cells[min(texts, key=lambda place: _TEXT.index(headers[place]))])
+            species.append(cells[min(texts, key=lambda place: _TEXT_COLUMNS.index(headers[place]))])
             cells = ["0" if place in texts else cell for place, cell in enumerate(cells)]
         numbers.add(cells, at)
     columns = dict(zip(headers, numbers.matrix().T, strict=True))
@@ -106,28 +106,27 @@ def _frame(
     if "id" not in columns:
         context.warn("The atoms have no ids, and LAMMPS may reorder them. Add id to the dump.")
 
-    def vector(pattern: str) -> Array | None:
-        axes = [columns.get(pattern.format(axis)) for axis in "xyz"]
-        known = axes[: next((n for n, axis in enumerate(axes) if axis is None), 3)]
-        return np.stack(known, 1) if known else None  # type: ignore[arg-type]
-
     box, origin, periodic = (
         _box(name, *bounds) if bounds else (np.eye(3), np.zeros(3), (False,) * 3)
     )
-    vectors, unwrapped = {}, False
-    for ending in _POSITIONS:
-        if (positions := vector("{}" + ending)) is None:
-            continue
-        axes = positions.shape[1]
-        if "s" in ending:
-            positions = origin[:axes] + positions @ box[:axes, :axes]
-        unwrapped, images = "u" in ending, vector("i{}")
-        if not unwrapped and images is not None and images.shape[1] >= axes:
-            positions, unwrapped = positions + images[:, :axes] @ box[:axes, :axes], True
+    vectors = {}
+    # Each axis has its own form: a slab is often written as xu yu z.
+    endings = [next((end for end in _POSITIONS if a + end in columns), "") for a in "xyz"]
+    positions = _vector(columns, [a + end for a, end in zip("xyz", endings, strict=True)])
+    unwrapped = ["u" in ending for ending in endings]
+    if positions is not None:
+        if any(scaled := ["s" in ending for ending in endings]):
+            # The fractions of the box that give each axis as it was written.
+            written = np.nan_to_num(np.where(scaled, positions, positions - origin))
+            fractions = written @ np.linalg.pinv(np.where(scaled, np.eye(3), box))
+            positions = np.where(scaled, origin + fractions @ box, positions)
+        flagged = [f"i{a}" in columns and not u for a, u in zip("xyz", unwrapped, strict=True)]
+        if (images := _vector(columns, ["ix", "iy", "iz"])) is not None and any(flagged):
+            positions += np.where(flagged, np.nan_to_num(images) @ box, 0)
+            unwrapped = [u or f for u, f in zip(unwrapped, flagged, strict=True)]
             context.note("Positions were unwrapped by their image flags.")
         vectors["positions"] = positions
-        break
-    if (velocities := vector("v{}")) is not None:
+    if (velocities := _vector(columns, ["vx", "vy", "vz"])) is not None:
         vectors["velocities"] = velocities
     return Frame(
         vectors,
@@ -137,8 +136,16 @@ def _frame(
         columns.get("mass"),
         box if bounds else None,
         periodic,
-        unwrapped,
+        tuple(unwrapped),
     )
+
+
+def _vector(columns: dict[str, Array], headers: list[str]) -> Array | None:
+    """(atom, 3), NaN along an axis that is not there; None if none is."""
+    if columns.keys().isdisjoint(headers):
+        return None
+    absent = np.full_like(next(iter(columns.values())), np.nan)
+    return np.stack([columns.get(header, absent) for header in headers], 1)
 
 
 def _box(name: str, flags: list[str], rows: Array) -> tuple[Array, Array, tuple[bool, ...]]:

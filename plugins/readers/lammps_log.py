@@ -13,9 +13,11 @@ from ngcg_plugins.readers.shared.decoding import opening_text, read_lines
 from ngcg_plugins.readers.shared.numbers import Numbers, are_numbers
 
 _BEGINS = ("per mpi rank memory", "memory usage per proc")
-_MARK = re.compile(rf"^(LAMMPS \(|LIGGGHTS \(|{'|'.join(_BEGINS)}|Loop time of )", re.I | re.M)
+_LOG_SIGNATURE = re.compile(
+    rf"^(LAMMPS \(|LIGGGHTS \(|{'|'.join(_BEGINS)}|Loop time of )", re.I | re.M
+)
 _MULTI = re.compile(r"-+ Step\s+([0-9]+) -+ CPU", re.I)
-_PAIR = re.compile(r"(\S+)\s*=\s*(\S+)")
+_THERMO_PAIR = re.compile(r"(\S+)\s*=\s*(\S+)")
 # The progress and cost of the calculation.
 _BOOKKEEPING = {
     "step", "elapsed", "elaplong", "dt", "cpu", "t/cpu", "s/cpu", "cpuleft", "%cpu", "part",
@@ -36,7 +38,7 @@ class LammpsLogReader:
     def recognises(self, file: File) -> bool:
         start = opening_text(file)
         named = any(word in start for word in ("LAMMPS (", "LIGGGHTS (", "emory", "Loop time"))
-        return named and bool(_MARK.search(start))
+        return named and bool(_LOG_SIGNATURE.search(start))
 
     def read(self, file: File, context: ReadContext) -> Table:
         found = read_lines(file, context, lambda lines: _runs(file.name, lines, context))
@@ -69,20 +71,22 @@ def _runs(name: str, lines: Iterable[str], context: ReadContext) -> list[_Run]:
     run: _Run | None = None
     pairs: dict[str, str] = {}  # the step that is being read, in the style multi
     due, strays = False, []
+    message = ""  # the text since the last row, under which a fix may print rows of its own
+    above: list[str] = []
 
     def begin(headers: list[str]) -> _Run:
         runs.append(_Run(headers, Numbers(name, len(headers))))
         return runs[-1]
 
-    for number, whole in enumerate(lines, 1):
-        line = whole.strip()
+    for number, raw in enumerate(lines, 1):
+        line = raw.strip()
         cells, lower = line.split(), line.lower()
         step = _MULTI.match(line)
         if pairs and (step or lower.startswith("loop time")):
             run = run or begin(list(pairs))
             run.numbers.add(list(pairs.values()), number)
             pairs = {}
-        if not whole.endswith("\n") and run and are_numbers(cells):
+        if not raw.endswith("\n") and run and are_numbers(cells):
             context.warn(f"Dropped the last row of {name}, which is unfinished.")
         elif lower.startswith((*_BEGINS, "loop time")):
             run, due = None, lower.startswith(_BEGINS)
@@ -90,33 +94,57 @@ def _runs(name: str, lines: Iterable[str], context: ReadContext) -> list[_Run]:
             runs[-1].minimised = True
         elif step:
             pairs, due = {"Step": step[1]}, False
-        elif pairs and not _PAIR.sub("", line).strip():
-            pairs |= dict(_PAIR.findall(line))
+        elif pairs and not _THERMO_PAIR.sub("", line).strip():
+            pairs |= dict(_THERMO_PAIR.findall(line))
         elif lower.startswith("keywords:"):
             run, due = begin([word.strip("'\"") for word in _listed(line)]), False
         elif run and line.startswith("- ["):
             run.numbers.add(_listed(line), number)
-        elif run and are_numbers(cells):
-            if len(cells) == run.numbers.width:
+        elif are_numbers(cells):
+            if run is None and runs and _is_header(above) and len(above) == len(cells):
+                run = begin(above)  # a run with `pre no` announces itself by its header alone
+            if run and len(cells) == run.numbers.width and _goes_on(run, cells, message):
                 run.numbers.add(cells, number)
-            else:  # fix shake and others print rows of their own
+                message = ""
+            elif run:
                 strays.append((number, line))
-        elif _is_header(cells, due and not run) and (run is None or cells != run.headers):
-            run, due = begin(cells), False
-    if pairs and run and list(pairs) == run.headers and whole.endswith("\n"):
+        elif _is_header(cells) and (due or cells[0] in ("Step", "STEP")):
+            if run is None or cells != run.headers:
+                run, due = begin(cells), False
+        elif cells:
+            message = line
+        above = cells
+    if pairs and run and list(pairs) == run.headers and raw.endswith("\n"):
         run.numbers.add(list(pairs.values()), number)
     if strays:
         context.warn(
-            f"Skipped {counted(len(strays), 'row')} of another width in {name}, first line "
+            f"Skipped {counted(len(strays), 'row')} of other output in {name}, first line "
             f"{strays[0][0]}: {shown(strays[0][1])}."
         )
     return runs
 
 
-def _is_header(cells: list[str], due: bool) -> bool:
-    """The first line of names in a run, or any that begins with the step."""
-    names = all(re.fullmatch(r"[A-Za-z%][\w\[\]/*.-]*", cell) for cell in cells)
-    return len(cells) > 1 and names and (due or cells[0] in ("Step", "STEP"))
+def _is_header(cells: list[str]) -> bool:
+    """Any word can name a column, by `thermo_modify colname`. One with a colon begins a message."""
+    return len(cells) > 1 and all(re.fullmatch(r"[^\W\d][^:=,]*|%\w+", cell) for cell in cells)
+
+
+def _goes_on(run: _Run, cells: list[str], message: str) -> bool:
+    """Is the row the thermo output that a message came before, and no part of the message?
+
+    Statistics are headed by their step, and the thermo row is of that step or a later one.
+    """
+    if not message or (clock := _clock(run.headers)) is None or not run.numbers.rows:
+        return True
+    stated = re.search(r"\bon step ([0-9]+)$", message)
+    if stated and run.headers[0].lower() == "step":
+        return float(cells[0]) >= int(stated[1])
+    return float(cells[clock]) > run.numbers.last(clock)
+
+
+def _clock(headers: list[str]) -> int | None:
+    names = [header.lower() for header in headers]
+    return next((names.index(name) for name in ("time", "step", "elapsed") if name in names), None)
 
 
 def _listed(line: str) -> list[str]:
@@ -125,11 +153,12 @@ def _listed(line: str) -> list[str]:
 
 
 def _columns(run: _Run) -> list[Column]:
-    names = [header.lower() for header in run.headers]
-    clock = next((name for name in ("time", "step", "elapsed") if name in names), None)
+    clock = _clock(run.headers)
     return [
-        Column(header, values, role="time" if name == clock else _role(name))
-        for header, name, values in zip(run.headers, names, run.numbers.matrix().T, strict=True)
+        Column(header, values, role="time" if place == clock else _role(header.lower()))
+        for place, (header, values) in enumerate(
+            zip(run.headers, run.numbers.matrix().T, strict=True)
+        )
     ]
 
 

@@ -15,7 +15,7 @@ from ngcg_plugins.readers.shared.decoding import opening_text, read_lines
 from ngcg_plugins.readers.shared.grid import require_one_table
 from ngcg_plugins.readers.shared.numbers import Numbers, number
 
-_CLOCK = "X_Value"
+_TIME_HEADER = "X_Value"
 _ESCAPE = re.compile(r"\\([0-9A-Fa-f]{2})")
 _ADJOINING = 1.5  # steps: a segment that begins sooner after the last one continues it
 
@@ -31,7 +31,9 @@ class _Segment:
     clocks: list[int] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.clocks = [at for at, name in enumerate(self.headers) if name.lower() == _CLOCK.lower()]
+        self.clocks = [
+            at for at, name in enumerate(self.headers) if name.lower() == _TIME_HEADER.lower()
+        ]
 
 
 class LvmReader:
@@ -63,7 +65,7 @@ def _segments(name: str, lines: Iterable[str], mark: str) -> list[_Segment]:
         key = cells[0].lower()
         if special or key == "***start_special***":
             special = key != "***end_special***"
-        elif key == _CLOCK.lower():
+        elif key == _TIME_HEADER.lower():
             while cells[-1].lower() in ("", "comment"):
                 cells.pop()
             headers = [_ESCAPE.sub(lambda code: chr(int(code[1], 16)), cell) for cell in cells]
@@ -99,7 +101,7 @@ def _table(name: str, segment: _Segment, context: ReadContext) -> Table:
         latest = next((c for c in reversed(columns) if c.role == "time"), None)
         is_empty = np.isnan(matrix[:, place]).all()
         if latest is None or not (is_empty or np.array_equal(latest.values, times, True)):
-            columns.append(Column(_CLOCK, times, role="time"))
+            columns.append(Column(_TIME_HEADER, times, role="time"))
         unit = tag("y_unit_label", place)
         columns.append(Column(header, matrix[:, place], unit=unit, role="variable"))
     return Table(name, columns)

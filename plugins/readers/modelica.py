@@ -50,32 +50,43 @@ def _columns(
     entries: dict[str, tuple[int, int]], stored: dict[str, Any], context: ReadContext
 ) -> list[Column]:
     """`entries` has each name's matrix, and its column there: from 1, and negative if negated."""
-    series = np.asarray(stored["data_2"], float)
-    # An event is written twice at one time, and the second row is the state that goes on.
-    series = series[np.diff(series[:, 0], append=np.inf) != 0]
+    blocks = {block for block, _ in entries.values() if block > 1} | {2}
+    series = {block: _after_events(stored[f"data_{block}"]) for block in blocks}
+    times = series[2][:, 0]
 
     def values(name: str) -> Array:
         block, column = entries[name]
-        constant = stored["data_1"][0, abs(column) - 1] if block == 1 else None
-        found = series[:, abs(column) - 1] if constant is None else float(constant)
-        return np.broadcast_to(found if column > 0 else -found, len(series))
+        if block == 1:
+            found = np.asarray(stored["data_1"][0, abs(column) - 1], float)
+        else:  # a further matrix has its own times: where it has no row, there is a gap
+            own = series[block]
+            rows = np.searchsorted(own[:, 0], times).clip(max=len(own) - 1)
+            rows = np.arange(len(own)) if block == 2 else rows
+            found = np.where(own[rows, 0] == times, own[rows, abs(column) - 1], np.nan)
+        return np.broadcast_to(found if column > 0 else -found, len(times))
 
     named = context.options.named & entries.keys()
     owners: dict[tuple[int, int], str] = {}
     for name in sorted(entries, key=lambda name: _demerits(name, entries[name][1])):
         owners.setdefault((entries[name][0], abs(entries[name][1])), name)
     kept = {name for (_, column), name in owners.items() if column > 1}
-    aliases = sum(b == 2 and abs(c) > 1 and n not in kept for n, (b, c) in entries.items())
+    aliases = sum(b > 1 and abs(c) > 1 and n not in kept for n, (b, c) in entries.items())
     if context.options.columns and set(context.options.columns) <= named:
         kept = set()  # so that a few can be chosen from a model that is over the limit
     elif aliases:
         context.note(f"Skipped {counted(aliases, 'alias')} of a variable (--columns names any).")
-    columns = [Column("time", series[:, 0], role="time")]
+    columns = [Column("time", times, role="time")]
     for name, (block, column) in entries.items():
         if (name in kept or name in named) and (block, abs(column)) != (2, 1):
             role: Any = "setting" if block == 1 else "extra" if _is_rate(name) else "variable"
             columns.append(Column(name, values(name), role=role))
     return columns
+
+
+def _after_events(matrix: Any) -> Array:
+    """An event is written twice at one time, and the second row is the state that goes on."""
+    series = np.asarray(matrix, float)
+    return series[np.diff(series[:, 0], append=np.inf) != 0]
 
 
 def _is_rate(name: str) -> bool:

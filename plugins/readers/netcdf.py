@@ -22,6 +22,12 @@ _FLOAT_FILL = 9.969209968386869e36
 _DEFAULT_FILLS = {"f4": _FLOAT_FILL, "f8": _FLOAT_FILL, "i2": -32767, "i4": -2147483647}
 _BARE_DIMENSION = "not a netCDF variable"  # in the NAME of a dimension with no coordinate
 _ATOMS = ("frame", "atom", "spatial")
+_COORDINATES = ("unwrapped_coordinates", "coordinates", "scaled_coordinates")  # the best first
+# The attribute, the limit's place in it, and the test of a value that is beyond it.
+_VALID_LIMITS = (
+    ("valid_min", 0, np.less), ("valid_range", 0, np.less),
+    ("valid_max", 0, np.greater), ("valid_range", 1, np.greater),
+)  # fmt: skip
 
 
 class NetcdfReader:
@@ -46,12 +52,15 @@ class NetcdfReader:
 def _variables(file: File, context: ReadContext) -> Variables:
     """All of them; or those that --array names, with the vectors along their dimensions."""
     found, total = {}, 0
+    edges = set[str]()  # of a coordinate's cells, which are no data
     with file.parsing("NetCDF"), file.open() as stream:
         version = _version_4 if is_hdf5(file) else _version_3
         for key, dimensions, values, attributes in version(file, stream):
             check_size(file.name, total := total + math.prod(values.shape))
             found[key] = _decoded(dimensions, np.asarray(values[...]), attributes)
+            edges |= {_text(attributes.get(word, "")) for word in ("bounds", "climatology")}
     if (wanted := context.options.array) is None:
+        found = {key: one for key, one in found.items() if key.rpartition("/")[2] not in edges}
         return found
     under = {key for key in found if key == wanted or key.startswith(f"{wanted}/")}
     if not under:
@@ -85,7 +94,7 @@ def _version_4(file: File, stream: IO[bytes]) -> Iterator[Stored]:
 
 
 def _decoded(dimensions: tuple[str, ...], values: Any, attributes: Any) -> Variable:
-    """Letters as words, and numbers unpacked, with NaN for the fill value."""
+    """Letters as words, and numbers unpacked, with NaN for fill values and invalid ones."""
     if values.dtype == "S1" and values.ndim > 1:
         dimensions, values = dimensions[:-1], values.view(f"S{values.shape[-1]}")[..., 0]
     if values.dtype.kind not in "iuf":
@@ -97,17 +106,37 @@ def _decoded(dimensions: tuple[str, ...], values: Any, attributes: Any) -> Varia
 
     default = _DEFAULT_FILLS.get(values.dtype.str[1:], ())
     fills = np.r_[stated("_FillValue", default), stated("missing_value", ())]
-    numbers = np.where(np.isin(values, fills.astype(values.dtype)), np.nan, values.astype(float))
-    numbers *= float(stated("scale_factor", 1)[0])
-    numbers += float(stated("add_offset", 0)[0])
-    unit = stated("units", "").tolist()[0]
-    unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
-    return Variable(dimensions, numbers, unit)
+    missing = np.isin(values, fills.astype(values.dtype))
+    unsigned = values.dtype.kind == "i" and _text(attributes.get("_Unsigned", "")).lower() == "true"
+
+    def as_stored(numbers: Any) -> Any:
+        """NetCDF 3 has only signed integers, so the upper half of the unsigned ones is negative."""
+        floats = numbers.astype(float)
+        return np.where(floats < 0, floats + 256.0**values.itemsize, floats) if unsigned else floats
+
+    numbers = as_stored(values)
+    unpacked = numbers * float(stated("scale_factor", 1)[0]) + float(stated("add_offset", 0)[0])
+    for key, place, beyond in _VALID_LIMITS:
+        limits = stated(key, ())
+        if len(limits) > place and limits.dtype.kind in "iuf":
+            # A limit is in the packed type. One that is not was written for the unpacked values.
+            if limits.dtype.kind == "f" and values.dtype.kind != "f":
+                missing |= beyond(unpacked, limits[place])
+            else:
+                missing |= beyond(numbers, as_stored(limits)[place])
+    unit = _text(attributes.get("units", ""))
+    return Variable(dimensions, np.where(missing, np.nan, unpacked), unit)
+
+
+def _text(attribute: Any) -> str:
+    first = np.ravel(attribute).tolist()[0]
+    return first.decode(errors="replace") if isinstance(first, bytes) else str(first)
 
 
 def _frames(variables: Variables) -> Iterator[Frame]:
     arrays = {key: variable.values for key, variable in variables.items()}
-    named = {"positions": "coordinates", "velocities": "velocities"}
+    places = next((key for key in _COORDINATES if key in arrays), "")
+    named = {"positions": places, "velocities": "velocities"}
     vectors = {kind: arrays[key] for kind, key in named.items() if key in arrays}
     ids = arrays.get("id", arrays.get("identifier"))
     timed = "time" in arrays and np.ptp(arrays["time"]) > 0
@@ -115,12 +144,17 @@ def _frames(variables: Variables) -> Iterator[Frame]:
         box = None
         if "cell_angles" in arrays:
             box = _cell(arrays["cell_lengths"][at], arrays["cell_angles"][at])
+        own = {kind: values[at] for kind, values in vectors.items()}
+        if places.startswith("scaled") and box is not None:
+            origin = arrays["cell_origin"][at] if "cell_origin" in arrays else 0
+            own["positions"] = origin + own["positions"] @ box
         yield Frame(
-            {kind: values[at] for kind, values in vectors.items()},
+            own,
             arrays["time"][at] if timed else None,
             None if ids is None else (ids[at] if ids.ndim > 1 else ids).astype(int),
             box=box,
             periodic=(False,) * 3 if box is None else tuple(map(bool, np.diag(box) > 0)),
+            unwrapped=(places.startswith("unwrapped"),) * 3,
         )
 
 

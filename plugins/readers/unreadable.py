@@ -14,7 +14,7 @@ _UNPACK = "Unpack it first"
 _GROMACS = "Write an .xvg file from it, with gmx traj or gmx energy"
 
 # The mark at the start of the file, what that shows, and the remedy.
-_BINARY = [
+_BINARY_FORMATS = [
     (rb"\x80[\x02-\x05]", "a pickle, which is unsafe to load", "Save it as CSV or .npz"),
     (rb"PickleTrajectory", "an old ASE trajectory, a pickle that is unsafe to load", "Convert it"),
     (rb"\x28\xb5\x2f\xfd", "packed with Zstandard", _UNPACK),
@@ -32,7 +32,8 @@ _BINARY = [
     (rb"%PDF-[0-9]|\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}(AVI|WAVE)|.{4}ftyp", "a document, "
      "picture or recording", "Give a table of its numbers"),
 ]  # fmt: skip
-_TEXT = [
+_TEXT_FORMATS = [
+    (r".{0,200}:-\) +GROMACS", "a GROMACS log", "Write an .xvg file, with gmx energy"),
     (r"<(!doctype html|html)", "an HTML page", _CSV),
     (r"<\?xml.*<sbml", "an SBML model, which holds no data", "Simulate it, and give the result"),
     (r"<\?xml.*<COPASI", "a COPASI model", "Run its time course, and save the results as text"),
@@ -66,6 +67,10 @@ def _refusal(file: File) -> tuple[str, str] | None:
             return "a binary Excel workbook", "Save it as .xlsx"
         return "an archive, but neither .xlsx nor .npz", "Unpack it, or export its table as CSV"
     start = opening_text(file).lstrip()
-    known = [(what, remedy) for mark, what, remedy in _BINARY if re.match(mark, file.head, re.S)]
-    known += [(what, remedy) for mark, what, remedy in _TEXT if re.match(mark, start, re.S | re.I)]
+    known = [
+        (what, remedy) for mark, what, remedy in _BINARY_FORMATS if re.match(mark, file.head, re.S)
+    ]
+    known += [
+        (what, remedy) for mark, what, remedy in _TEXT_FORMATS if re.match(mark, start, re.S | re.I)
+    ]
     return known[0] if known else None

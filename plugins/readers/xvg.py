@@ -6,20 +6,24 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ngcg.errors import InputError, shown
 from ngcg.tables import Column, File, ReadContext, Table, header_role, joined
 from ngcg_plugins.readers.shared.decoding import opening_text, read_lines
 from ngcg_plugins.readers.shared.grid import require_one_table
 from ngcg_plugins.readers.shared.numbers import Numbers, padded
 
-_MARK = re.compile(r"^@\s*(title|[xy]axis|type|legend|s[0-9]+|target|with)\b", re.I | re.M)
+_GRACE_DIRECTIVE = re.compile(
+    r"^@\s*(title|[xy]axis|type|legend|s[0-9]+|target|with)\b", re.I | re.M
+)
 _LEGEND = re.compile(r'@\s*(?:s([0-9]+)\s+legend|legend\s+string\s+([0-9]+))\s+"(.*)"', re.I)
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.I)
 _TYPE = re.compile(r"@\s*type\s+(\w+)", re.I)
 _TARGET = re.compile(r"@\s*target\s+(?:g[0-9]+\.)?s([0-9]+)", re.I)
 _TYPESETTING = re.compile(r"\\[a-zA-Z]\{[^}]*\}|\\[NSx0-9+-]")
-# Types of set with error bars, and where the bar of y is among the columns after x.
-_ERRORS = {"xydy": slice(1, 2), "xydydy": slice(1, 2), "xydxdy": slice(2, 3), "xydx": slice(0)}
+# A type of set names its columns: after x and y, one or two bars of x, and one or two of y.
+_WITH_ERRORS = re.compile(r"(?:xy|bar)(?=d[xy])((?:dx)*)((?:dy)*)")
 
 
 @dataclass
@@ -43,7 +47,7 @@ class XvgReader:
 
     def recognises(self, file: File) -> bool:
         start = opening_text(file)
-        if "@" in start and _MARK.search(start):
+        if "@" in start and _GRACE_DIRECTIVE.search(start):
             return True
         return file.suffix == ".xvg" and bool(re.match(r"(\s*#.*\n)*\s*[-0-9][^,;\n]*\n", start))
 
@@ -103,7 +107,7 @@ def _plain(label: str) -> str:
 
 
 def _sets(block: _Block) -> int:
-    return 1 if block.kind in _ERRORS else block.numbers.width - 1
+    return 1 if _WITH_ERRORS.fullmatch(block.kind) else block.numbers.width - 1
 
 
 def _columns(block: _Block, first: int, graph: _Graph, clock: str) -> list[Column]:
@@ -117,6 +121,7 @@ def _columns(block: _Block, first: int, graph: _Graph, clock: str) -> list[Colum
     columns = [Column(clock, times, role="time")]
     for name, series in zip(names, values, strict=False):
         columns.append(Column(name, series, unit=unit, role="variable"))
-    if block.kind in _ERRORS:
-        columns += [Column("±", bars) for bars in values[_ERRORS[block.kind]]]
+    if found := _WITH_ERRORS.fullmatch(block.kind):
+        bars = values[1 + found[1].count("dx") :][: found[2].count("dy")]
+        columns += [Column("±", np.max(np.abs(bars), axis=0))] if bars else []
     return columns

@@ -15,6 +15,11 @@ def register_verifiers() -> list[Plugin]:
             {"diversity": Option(True, "Require values to differ between trajectories.")},
         ),
         Plugin(
+            "curve_fits",
+            "Rejects formulas that only trace the region where the data lies.",
+            f"{__name__}.curve_fits:CurveFitVerifier",
+        ),
+        Plugin(
             "constancy",
             "The paper's gate: standard deviation over mean, along trajectories.",
             f"{__name__}.constancy:ConstancyGate",

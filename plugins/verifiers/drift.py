@@ -6,19 +6,19 @@ import math
 from dataclasses import dataclass
 
 from ngcg.errors import percent
+from ngcg.precision import APPROXIMATE_DRIFT, LOOSE_SOLVER_DRIFT, NO_LAW_DRIFT, SEVERAL_RUNS
 from ngcg.roles import Verdict, VerifyContext
 from ngcg.stats import Evidence
 
 LAW_BOUND = 0.03  # noise may hide no more drift than this behind a claim
-APPROXIMATE = 0.05  # friction in a good pendulum gives 0.03; formulas that are no law, 0.1 and up
-SCARCE_APPROXIMATE = 0.1  # where there are too few rows to take the noise out
 SCARCE_ROWS = 30  # a trajectory: with fewer, its noise is known only to some tens of percent
 LOOSE_BOUND = 0.25  # past this the data cannot tell the formula from any other
 LOOSE_TEST_BOUND = 0.5  # if no drift shows: a test on a third of the runs doubles a bound
-RELATION_BOUND = 0.1  # where formulas that are no law begin
-SOLVER_ERROR = 3e-4  # a constraint that a loose integrator lets slip is a relation all the same
 CANCELS = 4.0  # the baseline over the drift; two columns that merely rise together reach 3
-LEAST_TRAJECTORIES = 3  # two values can differ by chance, or by a sensor's offset
+ONE_RUN = (
+    "With under three runs, it may hold on these alone. Three or more, from different starting "
+    "points, would show if it is a law."
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,11 @@ class DriftVerifier:
 
     def _verdict(self, evidence: Evidence, tolerance: float, loosest: float) -> Verdict:
         if not math.isfinite(evidence.bound):
-            return Verdict("rejected", "It is undefined or flat on some held-out trajectories.")
+            return Verdict(
+                "rejected",
+                "Its drift cannot be measured: it is undefined or flat on some held-out "
+                "trajectories, or its columns only scatter.",
+            )
         verdict = _by_drift(evidence, tolerance, evidence.differs or not self.diversity)
         if verdict.kind == "rejected":
             return verdict
@@ -51,21 +55,19 @@ class DriftVerifier:
                 "Nothing in it cancels: it is about as steady when its variables are shuffled in "
                 "time, so it only leans on a column that moves little, or has few values.",
             )
-        if evidence.flaw:
-            return Verdict("rejected", f"It only traces the region of the data: {evidence.flaw}.")
         return verdict
 
 
 def _by_drift(evidence: Evidence, tolerance: float, differs: bool) -> Verdict:
-    several = evidence.trajectories >= LEAST_TRAJECTORIES
+    several = evidence.trajectories >= SEVERAL_RUNS
     holds = _holds(evidence, tolerance)
     if holds and several and differs:
         return Verdict("laws", f"{holds}, and its value differs between trajectories.")
     if several and differs:
         return _approximate(evidence, differs)
     scattered = evidence.jitters and not evidence.noise_removed and not several
-    quiet = evidence.bound <= RELATION_BOUND and (
-        evidence.within_noise or evidence.drift < SOLVER_ERROR
+    quiet = evidence.bound <= NO_LAW_DRIFT and (
+        evidence.within_noise or evidence.drift < LOOSE_SOLVER_DRIFT
     )
     if not (holds or quiet or (scattered and evidence.drift < _limit(evidence))):
         return _approximate(evidence, differs)
@@ -75,11 +77,7 @@ def _by_drift(evidence: Evidence, tolerance: float, differs: bool) -> Verdict:
             "Constant, with the same value on every trajectory. If a run can start from "
             "another value, one such run would show if it is a law.",
         )
-    return Verdict(
-        "relations",
-        "Constant, but with under three trajectories it may describe these alone. "
-        "Three or more, from different starting points, would show if it is a law.",
-    )
+    return Verdict("relations", ONE_RUN)
 
 
 def _holds(evidence: Evidence, tolerance: float) -> str | None:
@@ -94,18 +92,20 @@ def _holds(evidence: Evidence, tolerance: float) -> str | None:
 
 def _limit(evidence: Evidence) -> float:
     scarce = evidence.rows < SCARCE_ROWS and not evidence.noise_removed
-    return SCARCE_APPROXIMATE if scarce else APPROXIMATE
+    return NO_LAW_DRIFT if scarce else APPROXIMATE_DRIFT  # there the noise is still in it
 
 
 def _approximate(evidence: Evidence, differs: bool) -> Verdict:
     limit = _limit(evidence)
     if evidence.drift > limit and not evidence.within_noise:
         return Verdict("rejected", f"It drifts too much: {evidence.drift:.2g} is above {limit:g}.")
+    if not differs and evidence.trajectories < SEVERAL_RUNS and not evidence.within_noise:
+        return Verdict("approximate", f"It wanders measurably. {ONE_RUN}")
     if not differs and evidence.within_noise:
         return Verdict(
             "rejected",
-            "The data cannot decide: no drift shows, but its value differs too little between "
-            "trajectories. Runs from a wider range of starts would settle it.",
+            "The data cannot decide: no drift shows, but the noise could hide one, and no run has "
+            "another value. Runs from a wider range of starts would settle it.",
         )
     if not differs:
         return Verdict(
@@ -128,9 +128,7 @@ def _approximate(evidence: Evidence, differs: bool) -> Verdict:
     if evidence.trend is None:
         return Verdict("approximate", "It wanders measurably, in no steady direction.")
     way = "rises" if evidence.trend > 0 else "falls"
-    scale = (
-        "its spread between runs" if evidence.trajectories >= LEAST_TRAJECTORIES else "its value"
-    )
+    scale = "its spread between runs" if evidence.trajectories >= SEVERAL_RUNS else "its value"
     if abs(evidence.trend) > 1:  # a value near zero is no scale
         return Verdict("approximate", f"It {way} steadily along each run.")
     return Verdict(

@@ -7,12 +7,12 @@ import h5py
 import numpy as np
 import pytest
 
-from ngcg.bench.cells import Cell
-from ngcg.bench.experiments import EXPERIMENTS
-from ngcg.bench.simulation import PAPER_SYSTEMS, Setup
 from ngcg.registry import installed
 from ngcg.settings import Settings, presets
 from ngcg.tables.opening import opened
+from ngcg_bench.cells import Cell
+from ngcg_bench.experiments import EXPERIMENTS
+from ngcg_bench.simulation import PAPER_SYSTEMS, Setup
 from ngcg_plugins.readers.dataset import dataset_names, read_dataset
 
 SMALL = "--trajectories 30 --steps 60 --effort quick"

@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ngcg.bench.scores import JET, probe, score
-from ngcg.bench.simulation import Setup, Simulation
 from ngcg.data import Trajectories
 from ngcg.formula import parse, symbol
 from ngcg.result import Formula, Result
+from ngcg.systems.probes import JET, probe
+from ngcg_bench.scores import score
+from ngcg_bench.simulation import Setup, Simulation
 
 NAMES = ["q1", "p1", "q2", "p2", "stuck", "k"]
 FIRST, SECOND = "q1**2 + p1**2", "q2**2 + p2**2"
@@ -58,12 +59,12 @@ def test_dr_is_at_most_one_and_null_with_no_known_law(springs):
     assert (lawless.dr, lawless.fdr, lawless.f1, lawless.true_constancy) == (None, 1, None, None)
 
 
-def test_noise_loosens_the_limit_and_heavy_noise_counts_approximate_laws(springs):
+def test_noise_loosens_the_limit_and_an_approximate_formula_is_no_claim(springs):
     rough = "1.01*q1**2 + p1**2"
     assert [score(answer(laws=[rough]), [FIRST], springs, n).fdr for n in (0, 0.01)] == [1, 0]
     hedged = answer(approximate=[rough, "q2"])
     scores = [score(hedged, [FIRST], springs, noise) for noise in (0.01, 0.05)]
-    assert [(one.dr, one.fdr) for one in scores] == [(0, 0), (1, 0)]
+    assert [(one.dr, one.fdr) for one in scores] == [(0, 0), (0, 0)]
 
 
 def test_a_near_miss_shows_in_the_best_drift(springs):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ngcg.bench.simulation import PAPER_SYSTEMS, Setup, Simulation, _simulated
+from ngcg_bench.simulation import PAPER_SYSTEMS, Setup, Simulation, _simulated
 
 
 def spring(seed=0, **changes):

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from ngcg.bench import cluster, runners
-from ngcg.bench.cells import Cell
-from ngcg.bench.simulation import Setup
-from ngcg.bench.store import Store
 from ngcg.settings import Settings
+from ngcg_bench import cluster, runners
+from ngcg_bench.cells import Cell
+from ngcg_bench.simulation import Setup
+from ngcg_bench.store import Store
 
 COMPARE = "compare --systems circle --methods guesses --json"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -94,10 +94,11 @@ def test_only_a_whole_cell_with_the_same_settings_is_reused(tmp_path):
     assert store.load(cell) is None
 
 
-def test_a_cell_is_not_reused_after_ngcg_itself_changes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("package", ["ngcg", "ngcg_bench"])
+def test_a_cell_is_not_reused_after_ngcg_itself_changes(tmp_path, monkeypatch, package):
     (tmp_path / "core").mkdir()
     monkeypatch.setattr(
-        sys.modules["ngcg"].__spec__, "submodule_search_locations", [tmp_path / "core"]
+        sys.modules[package].__spec__, "submodule_search_locations", [tmp_path / "core"]
     )
     cell, paths = Cell(Setup("ks"), "ngcg", Settings()), []
     for text in ("LIMIT = 1", "LIMIT = 2", "LIMIT = 1"):
@@ -139,7 +140,9 @@ def test_a_worker_with_other_code_refuses():
 def test_ctrl_c_keeps_finished_cells_and_saves_no_other(start, tmp_path):
     line = "compare --systems circle --methods raises,guesses --seeds 0"
     line += f" --set guesses.gate={tmp_path} --out {tmp_path}"
-    sweep = start("-c", "from ngcg.cli import main; main()", *line.split())
+    # A shell's background job inherits SIGINT as ignored. Give it the handler of a terminal's job.
+    handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    sweep = start("-c", f"{handler}; from ngcg.cli import main; main()", *line.split())
     wait_for(lambda: list(tmp_path.glob("*.waiting")) and list(tmp_path.glob("cells/[!.]*")))
     sweep.send_signal(signal.SIGINT)
     assert sweep.wait(PATIENCE) == 130

@@ -4,11 +4,11 @@ import io
 import pytest
 from rich.console import Console
 
-from ngcg.bench import tables
-from ngcg.bench.cells import Cell
-from ngcg.bench.simulation import Setup
-from ngcg.bench.summary import Row, Spread, rows_of, to_json
 from ngcg.settings import Settings
+from ngcg_bench import tables
+from ngcg_bench.cells import Cell
+from ngcg_bench.simulation import Setup
+from ngcg_bench.summary import Row, Spread, rows_of, to_json
 
 
 def claim(drift, constancy=2e-5):

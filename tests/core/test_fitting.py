@@ -1,5 +1,7 @@
 """The numerical methods that plugins may call, each against its mathematics."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -11,6 +13,8 @@ from ngcg import fitting
 from ngcg.formula import call, parse, symbol
 from ngcg.stats import measure, survey_of
 from ngcg.terms import monomials, waves
+from ngcg_plugins.fitting.loss import SparseProblem
+from ngcg_plugins.fitting.moments import Sampler
 
 SEEDS = st.integers(0, 2**32 - 1)
 A, W = symbol("a"), symbol("w")
@@ -93,3 +97,20 @@ def test_denoising_moves_states_toward_the_truth():
         (d.states - clean.states).std() for d in (data, fitting.denoised(data, survey_of(data)))
     ]
     assert errors[1] < 0.75 * errors[0]
+
+
+def test_a_noise_that_round_off_takes_below_zero_is_no_noise():
+    data = sample("pendulum")
+    sampler = Sampler(data, survey_of(data))
+    moments = sampler.moments([W**2, call("cos", A)], 1e6)
+    problem = SparseProblem(replace(moments, noise=-1e-12 * np.eye(2)), sampler.design)
+    (best,) = problem.estimates([(0, 1)])
+    assert best.unit == 0 and problem.fit(best, snap=True).expr.symbols == {"a", "w"}
+
+
+def test_a_scatter_that_round_off_takes_below_zero_shows_no_knee():
+    data = sample("pendulum")
+    sampler = Sampler(data, survey_of(data))
+    moments = sampler.moments([W**2, call("cos", A)], 1e6)
+    problem = SparseProblem(replace(moments, scatter=-1e-16 * np.eye(2)), sampler.design)
+    assert not problem.is_knee(problem.estimate((0, 1), np.ones(2)))

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from ngcg.errors import InputError
 from ngcg.formula import (
+    WRITTEN_OUT,
     call,
     evaluate,
     from_sympy,
@@ -58,6 +59,16 @@ def test_gradients_match_finite_differences(text):
     assert evaluate(from_sympy(to_sympy(tree)), COLUMNS) == pytest.approx(evaluate(tree, COLUMNS))
 
 
+@pytest.mark.parametrize("name", WRITTEN_OUT)
+def test_a_function_that_is_written_out_has_its_usual_values(name):
+    text = {"min": "Min(x, E)", "max": "Max(x, E)", "acosh": "acosh(x + 1)"}.get(name)
+    text = text or f"{name}(x/2{' - 1' if name == 'sign' else ''})"
+    x, e = sympy.symbols("x E")
+    theirs = sympy.sympify(text, {"E": e, "log10": lambda value: sympy.log(value, 10)})
+    expected = [theirs.subs({x: a, e: b}) for a, b in zip(COLUMNS["x"], COLUMNS["E"], strict=True)]
+    assert evaluate(parse(text, NAMES), COLUMNS) == pytest.approx(np.array(expected, float))
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [("-2^2", -4), ("2^3^2", 512), ("2^-1", 0.5), ("8/4/2", 1), ("1 - 2 - 3", -4)],
@@ -85,6 +96,9 @@ def test_precedence(text, value):
         ("x+" * 20000 + "x", "characters"),
         ("gama", "Did you mean 'gamma'"),
         ("sin(x, x)", "takes 1"),
+        ("min(x)", "takes 2"),
+        ("min(E, " * 30 + "x" + ")" * 30, "too long once its functions are written out"),
+        ("sin(" * 38 + "asinh(x)" + ")" * 38, "nests"),
     ],
     ids=lambda value: value[:20],
 )

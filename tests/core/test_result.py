@@ -77,3 +77,11 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_a_mistyped_keyword_gets_the_nearest(springs):
     with pytest.raises(ngcg.InputError, match="Did you mean 'effort'"):
         ngcg.discover(springs[0], efort="quick")
+
+
+def test_a_loaded_result_keeps_what_is_stored_beside_its_findings(tmp_path):
+    stored = json.loads(STORED.read_text("utf-8"))
+    beside = {"elimination": {"substitutions": {"q": "total_1 - p"}}, "baselines": {"x": {}}}
+    (path := tmp_path / "result.json").write_text(json.dumps(stored | beside))
+    ngcg.load(path).save(path)
+    assert beside.items() <= json.loads(path.read_text("utf-8")).items()

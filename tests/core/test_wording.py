@@ -29,6 +29,8 @@ def risky(source):
 
 def test_no_message_formats_a_percentage_or_a_factor_by_itself():
     assert len(risky('f"{100 * x:.2g}%", f"{x:g} times", f"{x:.2g} rows"')) == 2
-    files = [file for folder in ("ngcg", "plugins") for file in (ROOT / folder).rglob("*.py")]
+    files = [
+        file for folder in ("ngcg", "bench", "plugins") for file in (ROOT / folder).rglob("*.py")
+    ]
     found = [(file.name, text) for file in files for text in risky(file.read_text("utf-8"))]
     assert len(files) > 100 and not found, "Use ngcg.errors.percent or figure."

@@ -11,15 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ngcg
-from ngcg.bench.balance_scores import balance_score
 from ngcg.data import Dataset, Trajectories
 from ngcg.formula import evaluate, parse
 from ngcg.pipeline import verify
 from ngcg.registry import installed
 from ngcg.settings import Settings
-from ngcg.stats import Evidence, survey_of
-from ngcg.stats.budget import budgeted
-from ngcg.verdict.balance_laws import BalanceCandidate, is_curve_fit
+from ngcg.stats import survey_of
+from ngcg_bench.balance_scores import balance_score
+from ngcg_plugins.laws.balance.budget import budgeted
 
 
 def spring(loss, dt=0.05):
@@ -163,15 +162,6 @@ NOTHING = {
 @pytest.mark.parametrize("name", NOTHING)
 def test_nothing_is_listed_for(name):
     assert texts(find(NOTHING[name]).balance_laws) == []
-
-
-@pytest.mark.parametrize(("bound", "is_fit"), [(0.02, False), (0.09, True)])
-def test_tuned_numbers_need_a_tight_bound_where_paths_never_return(bound, is_fit):
-    data = noisy(sample("binding"), 0.02)
-    quantity = parse("A + 4.4*B", data.names)
-    evidence = Evidence(drift=0.01, raw_drift=0.1, bound=bound, within_noise=True)
-    candidate = BalanceCandidate(quantity, "", rate=parse("-1", ()), evidence=evidence)
-    assert is_curve_fit(candidate, [], survey_of(data)) == is_fit
 
 
 def test_an_input_appears_only_in_the_rate():

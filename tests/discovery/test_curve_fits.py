@@ -1,5 +1,7 @@
 """Only findings are listed, and no law that `verify` accepts is lost."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from flows import find, flow, noisy, same, sample, simulate, texts, with_states
@@ -7,16 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from ngcg.bench.scores import probe
+import ngcg
 from ngcg.data import Dataset, Trajectories
-from ngcg.fitting import Design
 from ngcg.formula import parse
 from ngcg.pipeline import verify
 from ngcg.settings import Settings
-from ngcg.stats import Evidence, survey_of
+from ngcg.stats import survey_of
 from ngcg.stats.outliers import without_outliers
-from ngcg.verdict import Candidate
-from ngcg.verdict.sense import nonsense
+from ngcg.systems.probes import probe
 
 NO_BALANCES = ("losses",)
 
@@ -183,12 +183,25 @@ POTENTIALS = {
 SIZES = st.floats(0.5, 3).map(lambda size: round(size, 2))
 
 
+# One noisy run shows a single level curve, which may not settle a nearly harmonic well's form.
+RUNS_AND_NOISE = st.sampled_from([(1, 0), *product([2, 3, 8], [0, 1e-3])])
+
+
 @settings(max_examples=16)
-@given(
-    st.sampled_from([*POTENTIALS]), SIZES, SIZES, st.sampled_from([1, 2, 3, 8]),
-    st.sampled_from([0, 1e-3]), st.integers(0, 99),
-)  # fmt: skip
-def test_a_law_that_a_library_holds_and_verify_accepts_is_found(form, a, b, count, noise, seed):
+@given(st.sampled_from([*POTENTIALS]), SIZES, SIZES, RUNS_AND_NOISE, st.integers(0, 99))
+def test_a_law_that_a_library_holds_and_verify_accepts_is_found(form, a, b, runs, seed):
+    check_found(form, a, b, *runs, seed)
+
+
+@pytest.mark.parametrize(
+    ("form", "a", "b"),
+    list(zip(POTENTIALS, [2.09, 3, 1.5, 1.99], [1.17, 0.5, 0.7, 1.34], strict=True)),
+)
+def test_one_noisy_run_gives_its_energy_and_no_multiple_that_is_less_noisy(form, a, b):
+    check_found(form, a, b, 1, 1e-3, 0)
+
+
+def check_found(form, a, b, count, noise, seed):
     law, force = (text.format(a=a, b=b) for text in (f"v^2/2 + {form}", POTENTIALS[form]))
     system = flow(0.05, x=("v", 0.8, 2), v=(f"-({force})", -1, 1))
     data = simulate(system, count, 240, seed)
@@ -216,16 +229,33 @@ def test_divisors_do_not_turn_a_slow_manifold_into_a_relation():
     )
     data = noisy(simulate(spiral, 12, 200), 0.01)
     assert not listed(find(data, without=NO_BALANCES))
-    patched = parse("5000*y - 5/z^3 + x/z^3 + 0.185/z^4", data.names)
-    candidate = Candidate(patched, "", evidence=Evidence(raw_drift=0.01))
-    assert "powers of z" in nonsense(candidate, Design(data, survey_of(data)))
 
 
-def test_under_noise_the_cosine_of_a_velocity_is_a_series():
-    data = noisy(sample("pendulum"), 0.03)
-    design, evidence = Design(data, survey_of(data)), Evidence(raw_drift=0.03, differs=True)
-    fit, law = (
-        nonsense(Candidate(parse(text, data.names), "", evidence=evidence), design)
-        for text in ("0.6*a^2 - cos(a)*cos(w)", "w^2 - 14.6*cos(a)")
+@pytest.mark.parametrize(("seed", "noise"), [(1, 0.01), (4, 0.02), (12, 0.02)])
+def test_a_flow_that_conserves_nothing_has_no_balance_law(seed, noise):
+    spiral = flow(
+        0.05, x=("-5*(y + z)", 1.8, 3), y=("5*x - y", 0.8, 1.4), z=("1 + 5*z*(x - 5.7)", 0.6, 1)
     )
-    assert fit.startswith("w does not behave as an angle") and not law
+    assert not find(noisy(simulate(spiral, 12, 200, seed), noise, seed)).balance_laws
+
+
+def test_a_damped_quartic_well_is_found_whole_or_not_at_all():
+    """Under noise it cannot be told from the quartic fit of a Morse well, so neither is listed."""
+    well = flow(0.05, x=("v", -1, 1), v=("-3*x - 0.6*x^2 - x^3 - 0.08*v", -1, 1))
+    data = simulate(well, 6, 400)
+    (law,) = find(data).balance_laws
+    assert same(law, "v^2 + 3*x^2 + 0.4*x^3 + x^4/2", 0.02), law
+    assert not find(noisy(data, 0.002)).balance_laws
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_glider_filmed_once_gives_its_energy_or_nothing(seed):
+    """The spring hardens, and the camera has an origin of its own."""
+    glider = flow(0.02, x=("v", 0.12, 0.2), v=("-40*x - 1500*x^3 - 0.06*v", -0.4, 0.4))
+    run = noisy(simulate(glider, 1, 600, seed), 0.002, seed)
+    result = ngcg.discover(
+        {"t": run.times, "x": run.states[:, 0] + 0.47}, derive=True, effort="quick"
+    )
+    for formula in (*listed(result), *result.balance_laws):
+        terms = [term for _, term in formula.tree.terms()]
+        assert {str(term) for term in terms} <= {"x_dot**2", "x", "x**2", "x**3", "x**4"}, formula

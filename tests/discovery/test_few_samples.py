@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import ngcg
-from ngcg.bench.scores import probe
 from ngcg.data import Trajectories
 from ngcg.formula import evaluate, gradient, parse
 from ngcg.stats import excerpt, measure, survey_of
+from ngcg.systems.probes import probe
 
 RNG = np.random.default_rng
 KINETICS = flow(

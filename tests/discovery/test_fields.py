@@ -3,7 +3,7 @@ import pytest
 from flows import same, texts
 
 import ngcg
-from ngcg.fitting.densities import densities
+from ngcg_plugins.laws.fields.densities import densities
 
 POINTS = 48
 DX = 2 * np.pi / POINTS

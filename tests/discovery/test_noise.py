@@ -6,12 +6,12 @@ from flows import find, flow, noisy, nothing_claimed, same, sample, simulate, te
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ngcg.bench.scores import probe
 from ngcg.data import Dataset, Split, Trajectories
 from ngcg.formula import parse
 from ngcg.pipeline import discover, verify
 from ngcg.settings import Settings
 from ngcg.stats import measure, survey_of
+from ngcg.systems.probes import probe
 
 ENERGY = "w^2 - 14.6*cos(a)"
 CUBIC = "x^2 + y^2 + u^2 + v^2 + 2*x^2*y - 2*y^3/3"
@@ -150,11 +150,14 @@ def test_a_short_noisy_run_gives_its_balance_as_a_relation():
     assert all(probe(f.tree, sample("binding")).drift < 0.1 for f in result.relations)
 
 
-def test_a_stuck_sensor_with_noise_is_a_relation():
+def test_a_column_that_only_scatters_is_named_and_not_called_constant():
     data = sample("pendulum")
     stuck = np.random.default_rng(0).normal(5, 0.01, (len(data.times), 1))
-    result = find(with_states(data, np.hstack([data.states, stuck]), "aws"))
-    assert texts(result.relations) == ["s"] and same(result.laws[0], ENERGY)
+    result = find(data := with_states(data, np.hstack([data.states, stuck]), "aws"))
+    assert not result.relations and same(result.laws[0], ENERGY)
+    assert "only scatters about one value: s (0.2%)" in result.reading[-1]
+    (formula,) = verify(Dataset(data), ["s"], Settings()).rejected
+    assert formula.drift is None and formula.drift_bound is None
 
 
 def test_a_law_is_listed_without_the_other_laws_that_would_quieten_it():

@@ -7,8 +7,8 @@ import pytest
 from scipy.io import netcdf_file
 
 from ngcg.errors import InputError
-from ngcg.tables.loading import read
 from ngcg.tables.options import ReadOptions
+from ngcg_plugins.readers.tables.loading import read
 
 RNG = np.random.default_rng(0)
 IDS, MASSES, TIMES = [2, 5, 11], np.array([1.0, 16.0, 4.0]), np.arange(20) * 0.5
@@ -29,6 +29,8 @@ def wrapped(box):
         "xsu ysu zsu": scaled + images,
         "x y z ix iy iz": np.dstack([ORIGIN + scaled @ box, images]),
         "xs ys zs ix iy iz": np.dstack([scaled, images]),
+        "xu yu z": np.dstack([PLACES[..., :2], (ORIGIN + scaled @ box)[..., 2]]),
+        "xu yu zs iz": np.dstack([PLACES[..., :2], scaled[..., 2], images[..., 2]]),
     }
 
 
@@ -181,3 +183,39 @@ def test_ase_reads_further_formats_or_is_asked_for(tmp_path, monkeypatch, name):
     monkeypatch.setitem(sys.modules, "ase.io", None)
     with pytest.raises(InputError, match=r"pip install 'ngcg\[ase\]'"):
         read([tmp_path])
+
+
+@pytest.mark.parametrize(
+    ("absent", "names"), [("z", "x y vx vy vz"), ("y", "x z vx vy vz"), ("vx", "x y z vy vz")]
+)
+def test_a_dump_that_lacks_an_axis_keeps_the_others(tmp_path, absent, names):
+    dataset = load(tmp_path, dump().replace(f" {absent} ", " q "))
+    every = [f"{name}{id}" for id in IDS for name in ("x", "y", "z", "vx", "vy", "vz")]
+    kept = [f"{name}{id}" for id in IDS for name in names.split()]
+    assert dataset.trajectories.names == tuple(kept)
+    np.testing.assert_allclose(dataset.trajectories.states, TRUTH[:, [*map(every.index, kept)]])
+    assert dataset.particles is None  # positions and velocities do not pair up
+
+
+@pytest.mark.parametrize(
+    ("comment", "step"),
+    [("step={n} T={heat}", 1), ("t={t} T={heat}", 0.5), ("t={heat} i={n}", 1), ("T={heat}", 1),
+     ("T={t}", 0.5), ("frame {n}, time {t}", 0.5)],
+)  # fmt: skip
+def test_the_clock_in_an_xyz_comment_is_a_number_that_runs(tmp_path, comment, step):
+    text = "".join(
+        f"1\n{comment.format(n=n, t=n / 2, heat=300 + np.sin(2 * n))}\n" + line("H", places[0])
+        for n, places in enumerate(PLACES)
+    )
+    data = load(tmp_path, text).trajectories
+    assert np.array_equal(data.states, PLACES[:, 0])
+    assert np.array_equal(data.times, step * np.arange(len(TIMES)))
+
+
+def test_unwrapped_coordinates_in_netcdf(tmp_path):
+    with netcdf_file(tmp_path / "a.nc", "w") as file:
+        for axis, size in zip(("frame", "atom", "spatial"), PLACES.shape, strict=True):
+            file.createDimension(axis, size)
+        for key, values in (("unwrapped_coordinates", PLACES), ("velocities", SPEEDS)):
+            file.createVariable(key, "f8", ("frame", "atom", "spatial"))[:] = values
+    assert np.array_equal(read([tmp_path / "a.nc"]).trajectories.states, TRUTH)

@@ -13,11 +13,12 @@ import xlwt
 from formats.tables import CLEAN, HEADER, ROWS, RUNS, STATES, STEPS, TIMES
 from scipy.io import savemat
 
-from ngcg.bench.dataset_file import write_datasets
 from ngcg.data import Dataset, Split, Trajectories
 from ngcg.errors import InputError
-from ngcg.tables.loading import read, read_array
 from ngcg.tables.options import ReadOptions
+from ngcg_bench.dataset_file import write_datasets
+from ngcg_plugins.laws.fields.arrays import read_array
+from ngcg_plugins.readers.tables.loading import read
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER).map(float).astype({"run": int})
 NUMBERS = [[float(cell) for cell in row] for row in ROWS]

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ngcg.bench.dataset_file import write_datasets
 from ngcg.data import Dataset, Split, Trajectories
 from ngcg.errors import InputError
 from ngcg.tables.opening import opened
+from ngcg_bench.dataset_file import write_datasets
 from ngcg_plugins.readers.dataset import dataset_names, read_dataset
 
 STORED = Path(__file__).parents[1] / "fixtures" / "dataset-v1.h5"

@@ -49,3 +49,12 @@ def test_the_worked_example_finds_the_energy(tmp_path, monkeypatch, capsys):
     assert "The small-angle energy: It" in capsys.readouterr().out
     assert Path("pendulums.png").read_bytes().startswith(b"\x89PNG")
     assert "1 conservation law" in Path("pendulums.html").read_text(encoding="utf-8")
+
+
+def test_data_with_no_motion_says_what_the_reading_left_out(tmp_path):
+    lines = "".join(f"{n},5,about {n % 7}\n" for n in range(40))
+    (tmp_path / "a.csv").write_text("t,mass,energy\n" + lines)
+    with pytest.raises(ngcg.InputError, match=r"no motion.*Time is 't'.*Left out 'energy': text"):
+        ngcg.discover(tmp_path / "a.csv")
+    with pytest.raises(ngcg.InputError, match="Left out 'energy': text"):
+        ngcg.verify(tmp_path / "a.csv", "mass")

@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 
 from ngcg.data import Trajectories
 from ngcg.errors import InputError
-from ngcg.tables.derive import suggest_derive
-from ngcg.tables.memory import from_memory
 from ngcg.tables.options import ReadOptions
+from ngcg_plugins.readers.tables.derive import suggest_derive
+from ngcg_plugins.readers.tables.memory import from_memory
 
 TIMES = np.arange(400) * 0.05
 PHASES = np.arange(6.0)[:, None]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from ngcg.errors import InputError
-from ngcg.tables.memory import from_memory
+from ngcg_plugins.readers.tables.memory import from_memory
 
 RNG = np.random.default_rng(0)
 EVEN = np.arange(40) * 0.1

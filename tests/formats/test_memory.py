@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from ngcg.errors import InputError
 from ngcg.formula import parse, symbol
-from ngcg.tables.memory import from_memory
 from ngcg.tables.options import ReadOptions
+from ngcg_plugins.readers.tables.memory import from_memory
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER).map(float).astype({"run": int})
 FLAT = STATES.reshape(-1, 2)
@@ -127,7 +127,8 @@ def test_any_headers_give_distinct_symbols_that_both_parsers_read(headers):
 
 def test_a_clean_csv_is_read_without_heavy_imports(tmp_path):
     (path := tmp_path / "a.csv").write_text(CLEAN)
-    code = "import sys, ngcg.tables.loading as f; f.read(sys.argv[1:]); print(*sys.modules)"
+    code = "import sys, ngcg_plugins.readers.tables.loading as f\n"
+    code += "f.read(sys.argv[1:]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
     assert "pyarrow" in loaded
     assert "ngcg_plugins.readers.excel" not in loaded

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ngcg.errors import InputError
-from ngcg.tables.loading import read
-from ngcg.tables.memory import from_memory
 from ngcg.tables.options import ReadOptions
+from ngcg_plugins.readers.tables.loading import read
+from ngcg_plugins.readers.tables.memory import from_memory
 
 FLAT = STATES.reshape(-1, 2)
 FRAME = pd.DataFrame(

@@ -25,8 +25,8 @@ from hypothesis import strategies as st
 
 from ngcg.errors import InputError
 from ngcg.tables import limits
-from ngcg.tables.loading import read
 from ngcg.tables.options import ReadOptions
+from ngcg_plugins.readers.tables.loading import read
 
 
 @pytest.fixture(scope="module")

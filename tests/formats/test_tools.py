@@ -15,9 +15,10 @@ from scipy.io import netcdf_file, savemat
 import ngcg_plugins.readers
 from ngcg.errors import InputError
 from ngcg.tables import limits
-from ngcg.tables.loading import read, read_array
 from ngcg.tables.options import ReadOptions
 from ngcg.testing import check_plugin
+from ngcg_plugins.laws.fields.arrays import read_array
+from ngcg_plugins.readers.tables.loading import read
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER).map(float).astype({"run": int})
 Q, P = STATES[..., 0], STATES[..., 1]
@@ -366,3 +367,59 @@ def test_netcdf_4(tmp_path):
                 file[name].dims[place].attach_scale(file[axis])
     data = read([path], ReadOptions(columns=("q", "p")))
     assert_springs(data)
+
+
+def test_netcdf_attributes_say_what_is_unsigned_invalid_or_a_cells_edge(tmp_path):
+    counts = np.round(32768 + 9000 * Q[0]).astype("u2")
+    variables = {
+        "time": ("time", TIMES),
+        "edges": ("time side", np.c_[TIMES, TIMES + 0.25]),
+        "q": ("time", counts.view("i2")),
+        "p": ("time", np.where(np.arange(STEPS) == 4, 55.0, P[0])),
+    }
+    notes = {"q": {"_Unsigned": "true"}, "p": {"valid_range": [-2.0, 2.0]}}
+    path = netcdf(tmp_path / "a.nc", variables, time={"bounds": "edges"}, **notes)
+    columns = read([path]).trajectories.columns()
+    assert sorted(columns) == ["p", "q"]
+    assert np.array_equal(np.c_[columns["q"], columns["p"]], np.delete(np.c_[counts, P[0]], 4, 0))
+
+
+def test_a_modelica_variable_comes_from_its_own_matrix(tmp_path):
+    stored = {
+        "Aclass": ["Atrajectory", "1.1", " ", "binNormal"],
+        "name": ["Time", "q", "p"],
+        "dataInfo": np.array([(0, 1, 0, -1), (2, 2, 0, -1), (3, 2, 0, -1)], np.int32),
+        "data_2": np.c_[TIMES, Q[0]],
+        "data_3": np.c_[TIMES, P[0]],
+    }
+    savemat(tmp_path / "a.mat", stored, format="4")
+    assert np.array_equal(read([tmp_path / "a.mat"]).trajectories.states, STATES[0])
+
+
+@pytest.mark.parametrize(
+    ("kind", "bars"), [("xydy", [3]), ("xydxdy", [9, 3]), ("xydxdxdydy", [9, 9, 2, 3])]
+)
+def test_an_xvg_type_says_which_columns_are_error_bars(tmp_path, kind, bars):
+    table = rows(TIMES, Q[0], *np.outer(bars, np.ones(STEPS)))
+    data = load(tmp_path, "a.xvg", f'@TYPE {kind}\n@ s0 legend "q"\n{table}').trajectories
+    assert (data.names, set(data.errors.ravel())) == (("q",), {3})
+
+
+def test_a_lammps_log_with_renamed_columns_statistics_and_an_unannounced_run(tmp_path):
+    def table(run):
+        lines = rows(range(STEPS), Q[run], P[run]).splitlines(keepends=True)
+        for at in (20, 2):
+            lines.insert(at, f"SHAKE stats (type/ave/delta) on step {at}\n 1 0.95 1e-6\n")
+        return "Step q(eV) p(eV)\n" + "".join(lines)
+
+    later = "".join(f"run 29 pre no\n{table(run)}Loop time of 1\n" for run in range(1, RUNS))
+    assert_springs(load(tmp_path, "log", log(table(0)) + later))
+    clocked = each(lambda q, p: "run 29\nTime q p\n" + rows(TIMES, q, p) + "Loop time of 1\n")
+    assert_springs(load(tmp_path, "log", log("Step q p\n0 1 1\n") + clocked))
+
+
+def test_a_namd_log(tmp_path):
+    energies = rows(range(STEPS), Q[0], P[0], form="ENERGY: {}\n\nTIMING: 5 CPU: 1.5, 0.1/step")
+    text = f"Info: NAMD 3.0 for Linux\nInfo: 12 ATOMS\nETITLE:   TS  q  p\n\n{energies}ENERGY: 30 1"
+    data = load(tmp_path, "a.log", text).trajectories
+    assert (data.names, data.states.tolist()) == (("q", "p"), STATES[0].tolist())

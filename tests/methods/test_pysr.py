@@ -12,9 +12,11 @@ import pytest
 from methods import problems
 from methods.problems import context_of
 
+from ngcg.engines import ready_engine
 from ngcg.errors import InputError, PluginError
 from ngcg.formula import evaluate
-from ngcg_plugins.regression import pysr_engine, regress, resolve_engine
+from ngcg_plugins.engines import pysr_engine
+from ngcg_plugins.engines.regression import regress
 
 DATA = problems.spring(count=5, steps=20)
 INPUTS = np.random.default_rng(0).uniform(1, 2, (50, 2))
@@ -108,7 +110,7 @@ def test_nested_powers_are_read_and_other_text_is_left_out(stand_in):
     stand_in(answering("square(cube(x0 - 1.0) + square(sin(x1)))", "x0.real", "square(x0"))
     warnings = []
     context = context_of(DATA, warn=warnings.append)
-    (formula,) = pysr_engine.search(INPUTS, TARGET, ["x0", "x1"], context, 1.0)
+    (formula,) = pysr_engine.Pysr().search(INPUTS, TARGET, ["x0", "x1"], context, 1.0)
     assert evaluate(formula, {"x0": 3.0, "x1": 1.0}) == pytest.approx((8 + np.sin(1) ** 2) ** 2)
     assert len(warnings) == 2
 
@@ -127,7 +129,7 @@ def test_a_hung_search_is_stopped_at_the_deadline(stand_in):
     stand_in("time.sleep(600)")
     warnings = []
     context = context_of(DATA, deadline=time.monotonic() + 0.5, warn=warnings.append)
-    assert pysr_engine.search(INPUTS, TARGET, ["x0", "x1"], context, 1.0) == []
+    assert pysr_engine.Pysr().search(INPUTS, TARGET, ["x0", "x1"], context, 1.0) == []
     assert "stopped" in warnings[0]
 
 
@@ -160,16 +162,16 @@ def test_a_julia_of_the_users_own_overrides_juliapkg(
     for name, path in settings.items():
         monkeypatch.setenv(f"PYTHON_JULIACALL_{name}", str(tmp_path / path))
     if obstacle is None:
-        assert resolve_engine("pysr") == "pysr"
+        assert ready_engine(context_of(DATA, engine="pysr"))[0] == "pysr"
     else:
         with pytest.raises(InputError, match=obstacle):
-            resolve_engine("pysr")
+            ready_engine(context_of(DATA, engine="pysr"))
 
 
 def test_without_the_package(monkeypatch):
     monkeypatch.setattr(pysr_engine, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"not installed.*`pysr` extra"):
-        resolve_engine("pysr")
+        ready_engine(context_of(DATA, engine="pysr"))
 
 
 def test_real_pysr_finds_a_formula():

@@ -10,16 +10,11 @@ import pytest
 from methods import problems
 from methods.problems import context_of
 
+from ngcg.engines import ready_engine
 from ngcg.errors import InputError, PluginError
 from ngcg.formula import evaluate
-from ngcg_plugins.regression import (
-    engines,
-    operon_engine,
-    operon_process,
-    operon_worker,
-    regress,
-    resolve_engine,
-)
+from ngcg_plugins.engines import operon_engine, operon_process, operon_worker, pysr_engine
+from ngcg_plugins.engines.regression import regress
 
 DATA = problems.spring(count=5, steps=20)
 INPUTS = np.random.default_rng(0).uniform(0.5, 2, (300, 2))
@@ -118,7 +113,7 @@ def test_a_search_that_never_returns_ends_with_its_caller(stand_in, sent):
     pid = stand_in("signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]); time.sleep(3600)")
     script = (
         "import signal\n"
-        "from ngcg_plugins.regression.operon_process import ask\n"
+        "from ngcg_plugins.engines.operon_process import ask\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "try: ask({'inputs': [], 'target': [], 'arguments': {}})\n"
         "except KeyboardInterrupt: print('answered')"
@@ -172,20 +167,20 @@ def test_searches_run_two_at_once_except_in_a_sweeps_cell(monkeypatch, cores, ba
 
 
 def test_without_pyoperon(monkeypatch):
-    monkeypatch.setattr(engines, "find_spec", lambda name: None)
+    monkeypatch.setattr(operon_engine, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"needs pyoperon.*--engine pysr"):
-        resolve_engine("operon")
-    monkeypatch.setattr(engines.pysr_engine, "obstacle", lambda: None)
-    assert resolve_engine("auto") == "pysr"
-    monkeypatch.setattr(engines.pysr_engine, "obstacle", lambda: "No Julia")
+        ready_engine(context_of(DATA, engine="operon"))
+    monkeypatch.setattr(pysr_engine, "obstacle", lambda: None)
+    assert ready_engine(context_of(DATA))[0] == "pysr"
+    monkeypatch.setattr(pysr_engine, "obstacle", lambda: "No Julia")
     with pytest.raises(InputError, match=r"No symbolic-regression engine.*pyoperon.*No Julia"):
-        resolve_engine("auto")
+        ready_engine(context_of(DATA))
 
 
 def test_choosing_an_engine_imports_none():
     script = (
         "import json, sys\n"
-        "from ngcg_plugins.regression import pysr_engine\n"
+        "from ngcg_plugins.engines import pysr_engine\n"
         "pysr_engine.obstacle()\n"
         "print(json.dumps([*sys.modules]))"
     )

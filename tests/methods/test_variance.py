@@ -172,11 +172,11 @@ def test_every_gradient_agrees_with_differences(seed):
 
     wanted = (shifted(1e-6) - shifted(-1e-6)) / 2e-6
     np.testing.assert_allclose((network.gradient(columns) * moves).sum(1), wanted, atol=1e-6)
-    np.testing.assert_allclose(features.slopes(columns, moves) @ weights, wanted, atol=1e-6)
+    np.testing.assert_allclose(features.derivatives(columns, moves) @ weights, wanted, atol=1e-6)
     np.testing.assert_allclose(features.values(columns) @ weights, shifted(0), atol=1e-10)
-    _, slopes = stack.with_slopes(stack.tensor(encoding.encode(columns)))
+    _, derivatives = stack.with_gradients(stack.tensor(encoding.encode(columns)))
     frozen = Network(encoding, [stack.frozen()]).gradient(columns)
-    np.testing.assert_allclose(encoding.pull(columns, array(slopes).sum(0)), frozen, atol=1e-3)
+    np.testing.assert_allclose(encoding.pull(columns, array(derivatives).sum(0)), frozen, atol=1e-3)
 
 
 @given(st.lists(st.integers(1, 30), min_size=1, max_size=8), st.integers(0, 29), st.integers(1, 9))

@@ -7,17 +7,18 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ngcg.exact.algebra import Algebra
-from ngcg.exact.calculus import partial
-from ngcg.exact.deadline import TooHard, time_limit
-from ngcg.exact.evaluation import Enclosures, compiled, is_nonzero
-from ngcg.exact.parsing import parse
-from ngcg.exact.printing import to_text
-from ngcg.exact.residues import PRIME, null_vectors
-from ngcg.exact.solving import Relations
-from ngcg.exact.tree import Undefined, decimal, number
 from ngcg.formula import evaluate
 from ngcg.formula import parse as parse_floats
+from ngcg_plugins.models.exact.algebra import Algebra
+from ngcg_plugins.models.exact.calculus import partial
+from ngcg_plugins.models.exact.deadline import TooHard, time_limit
+from ngcg_plugins.models.exact.evaluation import Enclosures, compiled, is_nonzero
+from ngcg_plugins.models.exact.floats import from_floats, to_floats
+from ngcg_plugins.models.exact.parsing import parse
+from ngcg_plugins.models.exact.printing import to_text
+from ngcg_plugins.models.exact.residues import PRIME, null_vectors
+from ngcg_plugins.models.exact.solving import Relations
+from ngcg_plugins.models.exact.tree import Undefined, decimal, number
 
 NAMES = ("x", "y", "a", "b")
 SHAPES = (
@@ -123,6 +124,59 @@ def test_printed_text_has_the_same_value_exactly_and_as_floats(text):
         expected = pytest.approx(float(value.mid), rel=1e-7, abs=1e-7)
         assert compiled([tree])(floats)[0] == expected
         assert evaluate(parse_floats(to_text(tree), NAMES), floats) == expected
+
+
+NUMBERS = st.one_of(
+    st.floats(-1e12, 1e12, allow_subnormal=False).map(repr),
+    st.fractions(-99, 99, max_denominator=200).map(str),
+    st.builds("{}e{}".format, st.integers(1, 999), st.integers(-20, 20)),
+)
+MORE_SHAPES = (*SHAPES, "asinh({})", "min({}, {})", "sec({})", "2^({})", "pi*{}", "-({})")
+with_any_numbers = st.recursive(
+    st.sampled_from(["x", "y", "a"]) | NUMBERS.map("({})".format),
+    lambda parts: st.builds(str.format, st.sampled_from(MORE_SHAPES), parts, parts),
+    max_leaves=5,
+)
+
+
+def storable(text):
+    """No law is listed whose text a result could not load."""
+    try:
+        return parse_floats(text, NAMES)
+    except ValueError:
+        assume(False)
+
+
+def assert_same_value(first, second):
+    """To 120 digits, where a float's rounding would show at 16."""
+    assert not any(is_nonzero(gap) for _, gap in values(first - second))
+    assert len(values(first)) == len(values(second))
+
+
+@settings(max_examples=300, deadline=None)
+@given(with_any_numbers)
+def test_the_text_of_a_derived_law_has_exactly_the_value_that_was_proved(text):
+    proved = readable(text)
+    assume(values(proved))
+    storable(to_text(proved))
+    assert_same_value(proved, node(to_text(proved)))
+
+
+@settings(max_examples=300, deadline=None)
+@given(with_any_numbers)
+def test_what_is_proved_of_a_fitted_formula_has_exactly_the_value_of_its_text(text):
+    fitted = storable(text)
+    assert_same_value(from_floats(fitted), node(str(fitted)))
+
+
+@settings(max_examples=100, deadline=None)
+@given(formulas)
+def test_a_law_in_floats_is_the_same_function(text):
+    tree = readable(text)
+    for point, value in values(tree):
+        floats = {name: float(number.value) for name, number in point.items()}
+        expected = pytest.approx(float(value.mid), rel=1e-7, abs=1e-7)
+        assert evaluate(to_floats(tree), floats) == expected
 
 
 @settings(max_examples=100)

@@ -10,10 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ngcg
-from ngcg.exact.printing import to_text
-from ngcg.models.loading import read_model
-from ngcg.models.sources import model_in
-from ngcg.models.text import read_text
+import ngcg_plugins.models
+from ngcg.tables import Equations
+from ngcg.testing import check_plugin
+from ngcg_plugins.models import derivation, snapping
+from ngcg_plugins.models.exact.deadline import TooHard
+from ngcg_plugins.models.exact.printing import to_text
+from ngcg_plugins.models.formats.draft import model_of
+from ngcg_plugins.models.formats.loading import read_model
+from ngcg_plugins.models.formats.ode import read_text
+from ngcg_plugins.models.source import model_in
 
 SPRING = """# a spring, with ω² = k/m
 q' = p/m
@@ -123,6 +129,62 @@ def test_any_polynomial_energy_is_found_in_any_units(weights, decades):
     assert sympy.cancel(exact / energy).is_number
 
 
+def giving_up(error):
+    def fail(*_):
+        raise error
+
+    return fail
+
+
+NINE_DECAYS = {f"x{n}": f"-x{n}^3 - {n}" for n in range(9)}  # too many to search simulated runs
+
+
+@pytest.mark.parametrize("error", [TooHard, MemoryError])
+def test_terms_that_were_given_up_on_are_no_clean_answer(monkeypatch, error):
+    monkeypatch.setattr(derivation, "_supports", giving_up(error))
+    result = ngcg.discover(NINE_DECAYS, effort="quick")
+    assert result.partial and "could not be solved for" in result.incomplete[0]
+    assert "No law found" not in repr(result)
+
+
+def test_a_law_that_was_given_up_on_is_no_clean_answer(monkeypatch):
+    rates = NINE_DECAYS | {"q": "p", "p": "-q"}
+    assert not ngcg.discover(rates, effort="quick").partial
+    monkeypatch.setattr(derivation, "Relations", giving_up(TooHard))
+    result = ngcg.discover(rates, effort="quick")
+    assert not result.laws and "too long to write out" in result.incomplete[0]
+
+
+def test_nothing_is_missed_once_there_is_a_law_for_all_but_one_variable(monkeypatch):
+    supports, calls = derivation._supports, []
+
+    def all_but_the_first(*arguments):
+        calls.append(arguments)
+        return giving_up(TooHard)() if len(calls) == 1 else supports(*arguments)
+
+    monkeypatch.setattr(derivation, "_supports", all_but_the_first)
+    result = ngcg.discover({"q": "p", "p": "-q"}, effort="quick")
+    assert len(result.laws) == 1 and result.not_searched and not result.partial
+
+
+def test_a_fit_that_could_not_be_made_exact_is_no_clean_answer(monkeypatch, tmp_path):
+    monkeypatch.setattr(snapping, "_solutions", giving_up(TooHard))
+    result = laws_of("q' = p\np' = -q - c*p\nc = 0.01\nq in -2..2\np in -2..2", tmp_path)
+    assert result.partial and "exact form" in result.incomplete[0]
+
+
+def test_runs_that_could_not_be_simulated_are_no_clean_answer(tmp_path):
+    result = laws_of("x_next = 1e6*x + y^2\ny_next = 1e7*y + x^2", tmp_path)
+    assert not result.laws and "could not be simulated" in result.incomplete[0]
+
+
+def test_a_law_may_use_any_function_that_a_model_may():
+    result = ngcg.verify({"x": "sqrt(1 + x^2)", "t": "1"}, "asinh(x) - t")
+    assert [(law.expression, law.proof) for law in result.laws] == [
+        ("log(x + sqrt(x**2 + 1)) - t", "proved")
+    ]
+
+
 def test_python_takes_text_or_sympy():
     q, p, k = sympy.symbols("q p k")
     results = [
@@ -193,6 +255,29 @@ def test_however_it_was_saved(name, content, tmp_path):
     model = read_model(model_in(path))
     assert {name: to_text(rate) for name, rate in model.rates.items()} == {"q": "p/m", "p": "-k*q"}
     assert model.ranges["q"] == (-2, 2) and model.values == {"m": 2}
+
+
+def test_the_reader_conforms_and_can_be_named(tmp_path):
+    (path := tmp_path / "spring.ode").write_text(SPRING, "utf-8")
+    check_plugin(ngcg_plugins.models, "ode", samples=[path])
+    (path := tmp_path / "typeset.txt").write_text("x′ = −y\ny′ = x\n", "utf-8")
+    assert model_in(path) is None
+    assert ngcg.verify(path, "x^2 + y^2", reader="ode").laws[0].proof == "proved"
+
+
+def test_a_readers_equations_may_have_ranges_definitions_and_be_a_map():
+    rates = {"p": "p - pull", "q": "q + h*p_next"}
+    model = model_of("m", Equations(rates, {"k": (1, 2)}, {"pull": "h*k*q", "h": 0.1}, is_map=True))
+    assert (model.is_map, model.parameters, model.values) == (True, ("k",), {"h": 0.1})
+    for equations, message in [
+        (Equations({}), "m has no equation"),
+        (Equations({"x": "-kk*x"}), "m, the equation of x, '-kk.x', column 2"),
+        (Equations({"x": "-x"}, definitions={"x": 1}), "Keep one"),
+        (Equations({"x": "-x"}, {"x": (2, 1)}), "from 2 to 1"),
+        (Equations({"x y": "1"}), "cannot be a name"),
+    ]:
+        with pytest.raises(ngcg.InputError, match=message):
+            model_of("m", equations)
 
 
 def test_data_is_not_taken_for_a_model(tmp_path):

@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 import ngcg
 from ngcg.cli.app import app
-from ngcg.exact.parsing import parse
-from ngcg.models.proving import prove
-from ngcg.models.text import read_text
 from ngcg.testing import assert_conserved
+from ngcg_plugins.models.exact.parsing import parse
+from ngcg_plugins.models.formats.ode import read_text
+from ngcg_plugins.models.proving import prove
 
 SPRING = {"q": "p", "p": "-7.3*q"}
 NAMES = ["q", "p"]

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import ngcg
-from ngcg.exact.algebra import Algebra
-from ngcg.exact.evaluation import compiled
-from ngcg.exact.parsing import parse
-from ngcg.models.sbml import read_sbml
+from ngcg_plugins.models.exact.algebra import Algebra
+from ngcg_plugins.models.exact.evaluation import compiled
+from ngcg_plugins.models.exact.parsing import parse
+from ngcg_plugins.models.formats.sbml import read_sbml
 
 libsbml = pytest.importorskip("libsbml")
 

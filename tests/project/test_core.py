@@ -12,7 +12,7 @@ WORDS = {"columns", "constancy", "diversity", "drift", "families"}
 
 def test_discovery_holds_no_plugin_s_name_as_a_string():
     root = Path(ngcg.__file__).parent
-    searching = {"learner", "extractor", "verifier", "baseline", "system"}
+    searching = {"learner", "extractor", "verifier", "baseline", "system", "engine"}
     names = {entry.name for entry in installed().entries if entry.kind in searching} - WORDS
     files = [
         *root.glob("*.py"),

@@ -36,7 +36,9 @@ def test_the_search_goes_on_and_says_that_the_learner_was_skipped(ngcg):
     assert done.returncode == 0, done.stderr
     assert [row["dr"]["mean"] for row in json.loads(done.stdout)["rows"]] == [1, 1]
     done = ngcg(f"{LORENZ} --effort thorough --json")
-    (warning,) = json.loads(done.stdout)["methods"]["ngcg"]["warnings"]
+    result = json.loads(done.stdout)["methods"]["ngcg"]
+    (warning,) = result["warnings"]
+    assert result["partial"]
     assert warning.startswith("The learner variance was skipped: it needs torch")
     assert done.returncode == 0 and "was skipped" in done.stderr
 

@@ -160,7 +160,7 @@ def test_a_fields_value_is_the_weighted_sum_of_its_integrals():
         ({}, "No law found", 1),
         ({"rejected": (formula("log(q)"), formula("p"))}, "No law found", 2),
         ({"rejected": (formula("log(-1 - q**2)"),), "method": "verify"}, "No law confirmed", 2),
-        ({"relations": (formula("c1"),)}, "No law found; 1 relation", 1),
+        ({"relations": (formula("c1"),)}, "1 relation", 1),
         ({"held_out": Trajectories.stack("q", STATES[..., :1] * 0)}, "No law found", 1),
     ],
 )

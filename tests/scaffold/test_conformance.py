@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from importlib.metadata import entry_points
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,12 +11,21 @@ import pytest
 from ngcg import testing
 from ngcg.formula import symbol
 from ngcg.hooks import Plugin, hookimpl
-from ngcg.registry import installed
+from ngcg.registry import Registry, installed
 from ngcg.roles import Claims, Learned, Verdict
 from ngcg.systems import Flow
-from ngcg.tables import Column, Table
+from ngcg.tables import Column, Equations, Table
 from ngcg.testing import check_plugin
 
+
+def names_in(module):
+    registry = Registry()
+    registry.register(module, "ngcg")
+    return [entry.name for entry in registry.entries]
+
+
+MODULES = [point.load() for point in entry_points(group="ngcg") if point.dist.name == "ngcg"]
+HOMES = {name: module for module in MODULES for name in names_in(module)}
 BUILT_IN = [(e.kind, e.name) for e in installed().entries if e.distribution == "ngcg"]
 # The checks are of form and repeatability, which need little training.
 SHORT = {f"{name}.steps": 10 for name in ("variance", "dynamics", "hnn", "mlp-pysr")}
@@ -25,7 +35,7 @@ SHORT |= {"hnn.budget": 0.01, "mlp-pysr.budget": 0.01, "iras.epochs": 3, "varian
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
 def test_built_in(kind, name):
     options = {key: value for key, value in SHORT.items() if key.startswith(f"{name}.")}
-    check_plugin(import_module(f"ngcg_plugins.{kind}s"), name, options)
+    check_plugin(HOMES[name], name, options)
 
 
 def spring(**changes):
@@ -67,6 +77,10 @@ def learner(gradient):
         ("verifier", SimpleNamespace(verify=lambda _: Verdict("rejected", "No.")), "exact law"),
         ("baseline", SimpleNamespace(run=lambda _: []), "must return Claims"),
         ("baseline", SimpleNamespace(run=lambda _: Claims([1.0])), "a float for a formula"),
+        ("engine", SimpleNamespace(obstacle=lambda: False), "a reason or None"),
+        ("engine", SimpleNamespace(search=lambda *_: ["q"]), "a str for a formula"),
+        ("engine", SimpleNamespace(search=lambda *_: [symbol("p")]), "cannot fit"),
+        ("engine", SimpleNamespace(search=lambda x, *_: x.fill(0) or []), "changed its inputs"),
     ],
 )
 def test_faults_are_caught(monkeypatch, kind, component, fault):
@@ -107,6 +121,28 @@ def test_a_readers_faults_are_caught(tmp_path, monkeypatch, component, fault):
     (sample := tmp_path / "a.abc").write_text("0123456789")
     module = type(sys)("faulty")
     module.register_readers = hookimpl(lambda: [Plugin("bad", "", lambda: component)])
+    with pytest.raises(AssertionError, match=f"The reader 'bad': .*{fault}"):
+        check_plugin(module, samples=[sample])
+
+
+@pytest.mark.parametrize(
+    ("changes", "reads_models", "fault"),
+    [
+        ({}, False, "reads_models=True"),
+        ({"read": lambda *_: {"x": "-x"}}, True, "must return Equations"),
+        ({"read": lambda *_: Equations({"x": -1})}, True, "must be text"),
+        ({"read": lambda *_: Equations({"x": "-k*x"})}, True, "no symbol 'k'"),
+        ({"read": lambda f, _: Equations({"x": str(f.head[9])})}, True, "not IndexError"),
+        ({"suffixes": (".abc", ".txt")}, True, "every such file a model"),
+    ],
+)
+def test_a_model_readers_faults_are_caught(tmp_path, monkeypatch, changes, reads_models, fault):
+    monkeypatch.setattr(testing, "_heavy_imports", lambda _: "")
+    (sample := tmp_path / "a.abc").write_text("0123456789")
+    component = reader(**{"read": lambda *_: Equations({"x": "-x"})} | changes)
+    plugin = Plugin("bad", "", lambda: component, reads_models=reads_models)
+    module = type(sys)("faulty")
+    module.register_readers = hookimpl(lambda: [plugin])
     with pytest.raises(AssertionError, match=f"The reader 'bad': .*{fault}"):
         check_plugin(module, samples=[sample])
 

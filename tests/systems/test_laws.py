@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import sympy
 
-from ngcg.bench.scores import CLEAN_APART, known_probes, rank
 from ngcg.errors import PluginError
 from ngcg.formula import parse, to_sympy
 from ngcg.registry import installed
 from ngcg.systems import Flow, SimulateContext, integrate
+from ngcg.systems.probes import CLEAN_APART, known_probes, rank
 
 # (system, options, how many laws it has)
 FLOWS = [

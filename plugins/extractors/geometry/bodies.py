@@ -18,8 +18,9 @@ from ngcg.formula import symbol
 from ngcg.roles import SearchContext
 from ngcg_plugins.extractors.geometry import motion
 from ngcg_plugins.extractors.geometry.algebra import Vector
+from ngcg_plugins.extractors.limits import NOISE_REACH
 
-BELOW_ZERO = 0.02  # of its range: a solver or a baseline takes an amount no further below zero
+SOLVER_UNDERSHOOT = 0.02  # of its range: a solver takes an amount no further below zero
 SIGNED_SHARE = 1 / 3  # of the columns: velocities, which are half, mostly take both signs
 
 Layout = list[tuple[str, ...]]  # for each body, its column on each axis
@@ -90,8 +91,8 @@ def _declared(context: SearchContext) -> tuple[Layout, dict[str, str]] | None:
     if not (atoms and atoms.positions and rates):
         return None
     rate_of = dict(zip(sum(atoms.positions, ()), sum(rates, ()), strict=True))
-    is_whole = {*rate_of, *rate_of.values()} <= {*context.survey.names}
-    return (list(atoms.positions), rate_of) if is_whole else None
+    is_complete = {*rate_of, *rate_of.values()} <= {*context.survey.names}
+    return (list(atoms.positions), rate_of) if is_complete else None
 
 
 def _inferred(
@@ -152,7 +153,10 @@ def _rematched(
         shares = {name: weight for one in sums for name, weight in one.items()}
         masses = np.array([[shares[name] for name in body] for body in rates])
         velocities = _values(context, rates)
-        orders = [motion.matched_by_turning(data, positions, velocities, masses, a) for a in others]
+        orders = [
+            motion.matched_by_angular_momentum(data, positions, velocities, masses, a)
+            for a in others
+        ]
     else:
         orders = [motion.matched_by_length(data, positions, axis) for axis in others]
     return [
@@ -166,14 +170,15 @@ def _is_shown(context: SearchContext, layout: Layout, rate_of: Mapping[str, str]
     if not rate_of:
         return motion.keeps_lengths(context.train, positions)
     rates = _values(context, [tuple(rate_of[name] for name in body) for body in layout])
-    return motion.keeps_turning(context.train, positions, rates)
+    return motion.keeps_angular_momentum(context.train, positions, rates)
 
 
 def _is_signed(context: SearchContext) -> bool:
     """Whether enough columns take both signs to be components, and not amounts."""
     survey = context.survey
-    lows, highs = survey.lows + 4 * survey.noise, survey.highs - 4 * survey.noise
-    signed = np.minimum(-lows, highs) > BELOW_ZERO * (survey.highs - survey.lows)
+    reach = NOISE_REACH * survey.noise
+    lows, highs = survey.lows + reach, survey.highs - reach
+    signed = np.minimum(-lows, highs) > SOLVER_UNDERSHOOT * (survey.highs - survey.lows)
     return bool(signed[survey.moving].mean() >= SIGNED_SHARE)
 
 

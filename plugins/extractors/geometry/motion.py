@@ -12,16 +12,16 @@ import numpy as np
 
 from ngcg.data import Array, Indices, Trajectories
 
-FOLLOWS = 0.98  # in correlation: among hundreds of columns, chance pairs reach 0.9 on short runs
-STEADY = 1e-2  # of its terms' variation: a sum that varies less is conserved, as noise allows
+LEAST_RATE_CORRELATION = 0.98  # among hundreds of columns, chance pairs reach 0.9 on short runs
+STEADY_SUM = 1e-2  # of its terms' variation: a sum that varies less is conserved, as noise allows
 MOST_MATCHED = 24  # bodies: matching them takes the null vector of as many terms, squared
-STEPS = 8000  # enough for a correlation to a percent
+SAMPLED_STEPS = 8000  # enough for a correlation to a percent
 
 
 def steps(data: Trajectories) -> tuple[Array, Array]:
     """(step, variable): each variable's change over a step, and its integral."""
     within = np.flatnonzero(np.diff(data.owner) == 0)
-    at = within[:: 1 + len(within) // STEPS]
+    at = within[:: 1 + len(within) // SAMPLED_STEPS]
     before, after = data.states[at], data.states[at + 1]
     return after - before, (after + before) / 2 * (data.times[at + 1] - data.times[at])[:, None]
 
@@ -32,25 +32,29 @@ def rates_of(data: Trajectories) -> dict[str, str]:
     follows = changes.T @ integrals
     np.fill_diagonal(follows, 0)
     best = follows.argmax(1)
-    return {data.names[q]: data.names[v] for q, v in enumerate(best) if follows[q, v] > FOLLOWS}
+    return {
+        data.names[q]: data.names[v]
+        for q, v in enumerate(best)
+        if follows[q, v] > LEAST_RATE_CORRELATION
+    }
 
 
-def keeps_turning(data: Trajectories, positions: Array, rates: Array) -> bool:
+def keeps_angular_momentum(data: Trajectories, positions: Array, rates: Array) -> bool:
     """Whether each plane has a conserved sum of the bodies' moments. (row, body, axis)."""
     moments = (
         positions[..., i] * rates[..., j] - positions[..., j] * rates[..., i]
         for i, j in combinations(range(positions.shape[2]), 2)
     )
-    return all(_spectrum(data.centred(plane))[0][0] < STEADY for plane in moments)
+    return all(_spectrum(data.centred(plane))[0][0] < STEADY_SUM for plane in moments)
 
 
 def keeps_lengths(data: Trajectories, vectors: Array) -> bool:
     """Whether every one of `vectors`, (row, body, axis), has a constant length."""
     squares = data.centred(vectors**2)
-    return bool((squares.sum(2).std(0) < STEADY * squares.std(0).sum(1)).all())
+    return bool((squares.sum(2).std(0) < STEADY_SUM * squares.std(0).sum(1)).all())
 
 
-def matched_by_turning(
+def matched_by_angular_momentum(
     data: Trajectories, positions: Array, rates: Array, weights: Array, axis: int
 ) -> Indices:
     """(body,): which column of `axis` goes with each of the first axis.
@@ -75,7 +79,7 @@ def matched_by_length(data: Trajectories, vectors: Array, axis: int) -> Indices:
     """(body,): which column of `axis` has its square in a conserved sum with each of the first."""
     _, count, axes = vectors.shape
     sizes, mixes = _spectrum(data.centred(vectors.reshape(len(vectors), -1) ** 2))
-    null = mixes[:, sizes < STEADY].reshape(count, axes, -1)
+    null = mixes[:, sizes < STEADY_SUM].reshape(count, axes, -1)
     return _matching(null[:, 0] @ null[:, axis].T)
 
 

@@ -15,13 +15,15 @@ from itertools import combinations
 import numpy as np
 
 from ngcg.data import Array
+from ngcg.precision import FINEST_DRIFT
 
-POWER_GAIN = 3.0  # in variation, by a second power: less is what any term gains by chance
-CUTOFF_GAIN = 1.3  # the far tail of a potential is small beside an integrator's own error
-CUTOFFS = (40, 15)  # tried in each round: shells of neighbours make the true one's valley narrow
-EXACT = 1e-7  # in variation: so close a fit leaves no cutoff to find
-ROUNDING = 1.2  # in variation: what shorter numbers may cost
-ROUND_OFF = 1e-11  # in variation: no simulation is truer
+# A gain is the factor by which the variation falls.
+POWER_GAIN = 3.0  # needed of a second power: any term gains less than this by chance
+# Needed of a cutoff: a potential's far tail is small beside an integrator's error.
+CUTOFF_GAIN = 1.3
+CUTOFF_TRIALS = (40, 15)  # in each round: shells of neighbours make the true minimum narrow
+UNCUT_VARIATION = 1e-7  # so close a fit leaves no cutoff to find
+ROUNDING_LOSS = 1.2  # the factor by which shorter numbers may raise the variation
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ def fitted_energy(
     def ranked(count: int, cutoff: float) -> Energy:
         fits = [(own, *_solved(columns(own, cutoff))) for own in combinations(exponents, count)]
         first, second = sorted(fits, key=lambda fit: fit[2])[:2]
-        return Energy(*first, lead=second[2] / max(first[2], ROUND_OFF), cutoff=cutoff)
+        return Energy(*first, lead=second[2] / max(first[2], FINEST_DRIFT), cutoff=cutoff)
 
     def fit(cutoff: float) -> Energy:
         one, two = ranked(1, cutoff), ranked(2, cutoff)
@@ -70,7 +72,7 @@ def fitted_energy(
 
     best = cut = fit(math.inf)
     low, high = np.sqrt(np.quantile(squares, [0.01, 0.99]))
-    for count in CUTOFFS if best.variation > EXACT else ():
+    for count in CUTOFF_TRIALS if best.variation > UNCUT_VARIATION else ():
         radii, step = np.linspace(low, high, count, retstep=True)
         cut = _best([fit(float(f"{radius:.3g}") ** 2) for radius in radii])
         low, high = max(math.sqrt(cut.cutoff) - step, low), math.sqrt(cut.cutoff) + step
@@ -96,7 +98,7 @@ def _variation(columns: Array, weights: Array) -> float:
 
 def _rounded(columns: Array, energy: Energy) -> Array:
     """The weights to the fewest digits that hold as well."""
-    ceiling = max(ROUNDING * energy.variation, ROUND_OFF)
+    ceiling = max(ROUNDING_LOSS * energy.variation, FINEST_DRIFT)
     every = (
         np.array([float(f"{w:.{digits}g}") for w in energy.weights]) for digits in range(1, 16)
     )

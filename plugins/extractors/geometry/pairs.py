@@ -49,7 +49,8 @@ class Pairs:
                 "".join(sorted(letters[self.kinds[i]] for i in pair)) for pair in self.members
             ]
             sets = {
-                f"Σ({label} pairs)": np.equal(labels, label) * 1.0 for label in sorted({*labels})
+                f"Σ({label} pairs)": np.equal(labels, label).astype(float)
+                for label in sorted({*labels})
             }
             yield "kinds of particle", sets
 
@@ -73,7 +74,7 @@ class Pairs:
         squares = self._formulas
         squares = squares if cutoff == math.inf else [self._least(s, cutoff) for s in squares]
         terms = (s ** (exponent / 2) if exponent else call("log", s) for s in squares)
-        raised = str(exponent).translate(RAISED) * (exponent != 1)
+        raised = "" if exponent == 1 else str(exponent).translate(RAISED)
         power = f"{DISTANCE}{raised}" if exponent else f"log({DISTANCE}²)"
         return self._noted(text, power, weights, terms, cutoff)
 
@@ -89,8 +90,11 @@ class Pairs:
         total = add(*(term if weight == 1 else weight * term for weight, term in pairs if weight))
         if not (legend := legend_of(self.bodies)):
             return Notation(total)
-        apart = f"{DISTANCE} = |rᵢ - rⱼ|" + ", to the nearest periodic image" * bool(self.box)
-        apart += f", or {math.sqrt(cutoff):g} if that is less" * (cutoff < math.inf)
+        apart = f"{DISTANCE} = |rᵢ - rⱼ|"
+        if self.box:
+            apart += ", to the nearest periodic image"
+        if cutoff < math.inf:
+            apart += f", or {math.sqrt(cutoff):g} if that is less"
         legend = (*legend, f"{apart}.", *self._kinds_in(text))
         return Notation(total, f"{text} {summand}", legend=legend)
 

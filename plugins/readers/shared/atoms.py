@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -21,7 +22,8 @@ _OFTEN = 0.02  # share of steps
 class Frame:
     """vectors: (atom, axis) under "positions", "velocities" or "momenta".
 
-    box: (3, 3), a cell vector in each row. `unwrapped`: the positions cross its walls unbroken.
+    box: (3, 3), a cell vector in each row. `unwrapped`: along which axes the positions cross its
+    walls unbroken.
     """
 
     vectors: dict[str, Array]
@@ -31,7 +33,7 @@ class Frame:
     masses: Array | None = None
     box: Array | None = None
     periodic: tuple[bool, ...] = (False, False, False)
-    unwrapped: bool = False
+    unwrapped: tuple[bool, ...] = (False, False, False)
 
     @property
     def count(self) -> int:
@@ -43,7 +45,7 @@ def from_frames(name: str, frames: Iterable[Frame], context: ReadContext) -> Tab
     for frame in frames:
         if not frame.vectors or not frame.count:
             raise InputError(f"{name} has no positions or velocities of atoms. Write them to it.")
-        width = sum(vector.size for vector in frame.vectors.values())
+        width = sum(int(np.sum(~np.isnan(vector))) for vector in frame.vectors.values())
         check_size(f"{name}, with {counted(frame.count, 'atom')},", len(held) + 1, width)
         held.append(frame)
     if not held:
@@ -54,16 +56,18 @@ def from_frames(name: str, frames: Iterable[Frame], context: ReadContext) -> Tab
     timed = all(frame.time is not None for frame in held)
     times = np.array([frame.time for frame in held] if timed else range(len(held)), float)
     boxes = [frame.box for frame in held if frame.box is not None]
-    repeats = len(boxes) == len(held) and any(first.periodic)
-    if repeats and "positions" in vectors and not first.unwrapped:
-        unwrapped = _unwrapped(
-            vectors["positions"], np.stack(boxes), first.periodic, times, context
-        )
-        vectors["positions"] = unwrapped
+    wraps = [p and not u for p, u in zip(first.periodic, first.unwrapped, strict=True)]
+    if len(boxes) == len(held) and any(wraps) and "positions" in vectors:
+        positions = vectors["positions"]
+        moved = _unwrapped(positions, np.stack(boxes), wraps, times, context)
+        # A tilted wall shifts other axes too, and those that were unwrapped have had their shift.
+        vectors["positions"] = np.where(first.unwrapped[: positions.shape[2]], positions, moved)
+    # An axis that the file does not give is NaN throughout.
+    given = {kind: ~np.isnan(values).all(axis=(0, 1)) for kind, values in vectors.items()}
+    vectors = {kind: values[..., given[kind]] for kind, values in vectors.items()}
+    axes = {kind: list(compress("xyz", np.ravel(mask))) for kind, mask in given.items()}
     symbols = {
-        kind: tuple(
-            tuple(f"{prefix}{a}{id}" for a in "xyz"[: vectors[kind].shape[2]]) for id in ids
-        )
+        kind: tuple(tuple(f"{prefix}{a}{id}" for a in axes[kind]) for id in ids)
         for kind, prefix in _PREFIXES.items()
         if kind in vectors
     }
@@ -76,6 +80,9 @@ def from_frames(name: str, frames: Iterable[Frame], context: ReadContext) -> Tab
         for id, mass in zip(ids, first.masses, strict=True):
             columns.append(Column.of(f"m{id}", np.broadcast_to(mass, len(held)), "setting"))
     context.note(f"The symbols of the {counted(len(ids), 'atom')} end in their ids.")
+    # Extractors pair a position with its velocity, and with the box, axis by axis.
+    if any(own != list("xyz"[: max(map(len, axes.values()))]) for own in axes.values()):
+        return Table(name, columns)
     fixed = len(boxes) == len(held) and all(np.array_equal(box, boxes[0]) for box in boxes)
     particles = Particles(
         positions=symbols.get("positions", ()),
@@ -138,12 +145,14 @@ def _unwrapped(
     if len(positions) == 1:
         context.warn("Positions in files of one frame are not unwrapped. Join the files into one.")
         return positions
-    fractions = positions @ np.linalg.pinv(boxes)
+    fractions = np.nan_to_num(positions) @ np.linalg.pinv(boxes)
+    repeats &= ~np.isnan(positions).all(axis=(0, 1))
     repeats &= np.ptp(fractions, axis=(0, 1)) <= _WRAPPED
     steps = np.diff(fractions, axis=0, prepend=fractions[:1])
+    steps[np.isnan(np.diff(positions, axis=0, prepend=positions[:1]))] = 0
     restarts = np.diff(times, prepend=np.inf) < 0
     steps[restarts] = 0
-    leaps = np.round(np.nan_to_num(steps)) * repeats
+    leaps = np.round(steps) * repeats
     if np.mean((np.abs(steps - leaps) > _RISKY) & repeats) > _OFTEN:
         context.warn(
             "Atoms move a quarter of the box between frames, so unwrapping may be wrong. Write "

@@ -22,20 +22,24 @@ MISSING = (
 BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\0"
 
 _SOME_NUMBERS = 0.2  # with this share of numbers, the text in a column is more likely a slip
-_GAP = "[ '’_\u00a0\u202f\u2009]"  # thousands marks that are never decimal marks
+_GROUPER = "[ '’_\u00a0\u202f\u2009]"  # thousands marks that are never decimal marks
 _EXPONENT = "([eEdD][-+−]?[0-9]+)?"
-_NUMBER = {
-    mark: rf"[-+−–]?(([0-9]+|[1-9][0-9]{{0,2}}(({_GAP}|[{other}])[0-9]{{3}})+)([{mark}][0-9]*)?"
+_NUMBER_PATTERNS = {
+    mark: rf"[-+−–]?(([0-9]+|[1-9][0-9]{{0,2}}(({_GROUPER}|[{other}])[0-9]{{3}})+)([{mark}][0-9]*)?"
     rf"|[{mark}][0-9]+){_EXPONENT}"
     for mark, other in (".,", ",.")
 }
-_ANY_NUMBER = re.compile(f"({_NUMBER['.']}|{_NUMBER[',']})(?<!,)")
+_ANY_NUMBER = re.compile(f"({_NUMBER_PATTERNS['.']}|{_NUMBER_PATTERNS[',']})(?<!,)")
 _SUFFIXED = re.compile(
     r"[-+−]?[0-9](?:[0-9.,]*[0-9.])?([eE][-+]?[0-9]+)?\s?([%°]\w?|[^\W\d][^\s0-9,;|]{0,7})"
 )
-_REAL = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+_CURRENCIES = "$€£¥"
+# A currency, or a word before a fraction: before an integer it makes a label, as in `run 3`.
+_PREFIXED = re.compile(rf"[-+−]?([{_CURRENCIES}]) ?[-+−]?[0-9].*|([^\W\d]+) +[-+]?[0-9]*\.[0-9]\S*")
+_UNSIGNED_REAL = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 _WITH_ERROR = re.compile(r"[-+−]?[0-9.,eE]+ ?(±|\+/?-) ?[0-9].*")
-_COMPLEX = re.compile(rf"\(?[-+]?{_REAL} ?[-+] ?{_REAL} ?(im|[ijI])\)?")
+_LEDGER_NEGATIVE = re.compile(r"\([0-9.,]*[.,][0-9]+\)|[0-9.,]*[.,][0-9]+-")
+_COMPLEX = re.compile(rf"\(?[-+]?{_UNSIGNED_REAL} ?[-+] ?{_UNSIGNED_REAL} ?(im|[ijI])\)?")
 
 
 def is_number(cell: str) -> bool:
@@ -46,6 +50,25 @@ def is_value(cell: str) -> bool:
     """Is this a number or a date, and so no header?"""
     others = _SUFFIXED, _COMPLEX, _WITH_ERROR
     return is_number(cell) or looks_like_date(cell) or any(o.fullmatch(cell) for o in others)
+
+
+def holds_values(row: Sequence[str]) -> bool:
+    return any(map(is_value, row))
+
+
+def is_numeric(row: Sequence[str]) -> bool:
+    """Mostly values, as a message with a number in it is not."""
+    return 2 * sum(map(is_value, row)) > len(row)
+
+
+def has_unit(cell: str) -> bool:
+    """As `12 mm` has; but so has the name `2 Time`."""
+    return not is_number(cell) and bool(_SUFFIXED.fullmatch(cell)) and not looks_like_date(cell)
+
+
+def has_prefix(cell: str) -> bool:
+    """As `$12` and `En 1.5` have."""
+    return bool(_PREFIXED.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -98,6 +121,7 @@ def typed(
         cells = pc.utf8_trim(array, BLANKS)
         cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), pa.array(MISSING)), None, cells)
         trimmed.append(_without_unit(header, cells, context))
+    trimmed = _without_prefixes(headers, trimmed, context)
     counts = [{mark: count(cells, mark) for mark in ".,"} for cells in trimmed]
     leads = [fits[","] - fits["."] for fits in counts if any(fits.values())]
     usual = "," if sum(leads) > 0 else "." if any(leads) else None
@@ -132,6 +156,11 @@ def typed(
                 f"Column {column} has values with their errors, such as {shown(column.labels[0])}. "
                 "Put the errors in a column of their own, with _err after its name."
             )
+        elif column.labels and _LEDGER_NEGATIVE.fullmatch(column.labels[0]):
+            fault = (
+                f"Column {column} has values such as {shown(column.labels[0])}. If they are "
+                "negative, write a minus sign before them; or leave the column out with --columns."
+            )
         column.fault = fault
         columns.append(column if fault else parse_dates(column, context.options.dates))
     return columns
@@ -153,7 +182,7 @@ def _complex(cells: Any) -> Any:
 def _matches(cells: Any, mark: str) -> Any:
     import pyarrow.compute as pc
 
-    return pc.match_substring_regex(cells, f"^{_NUMBER[mark]}$")
+    return pc.match_substring_regex(cells, f"^{_NUMBER_PATTERNS[mark]}$")
 
 
 def _without_unit(header: str, cells: Any, context: ReadContext) -> Any:
@@ -173,6 +202,41 @@ def _without_unit(header: str, cells: Any, context: ReadContext) -> Any:
     return bare
 
 
+def _without_prefixes(
+    headers: Sequence[str], arrays: Sequence[Any], context: ReadContext
+) -> list[Any]:
+    """Cut off a currency or a word that every cell of a column begins with.
+
+    Labels such as `dose 0.5` repeat, so words go only if some column that has one does not.
+    """
+    import pyarrow.compute as pc
+
+    columns = [(cells, *_unprefixed(cells)) for cells in arrays]
+    names_values = any(
+        prefix and prefix not in _CURRENCIES and 2 * pc.count_distinct(cells).as_py() > len(cells)
+        for cells, prefix, _ in columns
+    )
+    kept = []
+    for header, (cells, prefix, bare) in zip(headers, columns, strict=True):
+        if is_cut := prefix and (names_values or prefix in _CURRENCIES):
+            context.warn(f"Read {shown(header)} as plain numbers, without the {shown(prefix)}.")
+        kept.append(bare if is_cut else cells)
+    return kept
+
+
+def _unprefixed(cells: Any) -> tuple[str, Any]:
+    """What stands before every number, if anything, and the cells without it."""
+    import pyarrow.compute as pc
+
+    filled = cells.drop_null()
+    if not (found := _PREFIXED.fullmatch(filled[0].as_py() if len(filled) else "")):
+        return "", cells
+    prefix = found[1] or found[2]
+    bare = pc.replace_substring_regex(cells, f"^([-+−]?){re.escape(prefix)} *", r"\1")
+    are_numbers = pc.all(pc.or_(_matches(bare, "."), _matches(bare, ","))).as_py()
+    return (prefix, bare) if are_numbers else ("", cells)
+
+
 def _numbers(header: str, cells: Any, mark: str, context: ReadContext) -> Array:
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -183,6 +247,11 @@ def _numbers(header: str, cells: Any, mark: str, context: ReadContext) -> Array:
             context.warn(f"Read {other!r} in {shown(header)} as a thousands mark.")
         if mark == ",":
             context.note("Numbers have decimal commas.")
-        for old, new in ((f"{_GAP}|[{other}]", ""), (",", "."), ("[−–]", "-"), ("[dD]", "e")):
+        for old, new in (
+            (f"{_GROUPER}|[{other}]", ""),
+            (",", "."),
+            ("[−–]", "-"),
+            ("[dD]", "e"),
+        ):
             cells = pc.replace_substring_regex(cells, old, new)
     return floats(pc.cast(cells, pa.float64()))

@@ -11,16 +11,15 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.errors import shown
-from ngcg.tables import Column, ReadContext
+from ngcg.tables import DATE_ORDERS, Column, ReadContext
 
-DAY = 86_400
-_ORDERS = ("dmy", "mdy", "ymd")
+DAY_SECONDS = 86_400
 CLOCK_UNIT = "seconds on the clock"
-_LONGEST = 60  # characters: more than a date with its weekday and zone in full
-_SAMPLED = 20  # labels that show whether a column is dates
+_LONGEST_DATE = 60  # characters: more than a date with its weekday and zone in full
+_LABELS_SAMPLED = 20  # labels that show whether a column is dates
 _LONGEST_PAUSE = 10  # usual steps: a clock that falls back further has begun a new run
 
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(?:([0-9]+) days?,? )?([0-9]{1,4}):([0-9]{1,2})(?::([0-9]{1,2}))?([.,][0-9]+)?\s?([ap]m)?",
     re.IGNORECASE,
 )
@@ -34,17 +33,19 @@ _OTHER = re.compile(
 
 
 def looks_like_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
+    return bool(_TIME_OF_DAY.fullmatch(cell))
 
 
 def looks_like_date(cell: str) -> bool:
-    return len(cell) < _LONGEST and any(form.fullmatch(cell) for form in (_CLOCK, _NUMERIC, _OTHER))
+    return len(cell) < _LONGEST_DATE and any(
+        form.fullmatch(cell) for form in (_TIME_OF_DAY, _NUMERIC, _OTHER)
+    )
 
 
 def parse_dates(column: Column, order: str | None) -> Column:
     """A text column as dates, if that is what it holds."""
     labels = column.labels
-    if 2 * sum(map(looks_like_date, labels[:_SAMPLED])) <= len(labels[:_SAMPLED]):
+    if 2 * sum(map(looks_like_date, labels[:_LABELS_SAMPLED])) <= len(labels[:_LABELS_SAMPLED]):
         return column
     if odd := next((label for label in labels if not looks_like_date(label)), None):
         return _faulty(column, f"{shown(odd)} among its dates. Correct or empty that cell")
@@ -80,10 +81,10 @@ def join_clocks(columns: list[Column], context: ReadContext) -> None:
             continue
         known = ~np.isnan(column.values)
         steps = np.diff(column.values[known])
-        if (steps > 0).any() and np.nanmax(column.values) < DAY:
-            pause = min(_LONGEST_PAUSE * float(np.median(steps[steps > 0])), DAY / 2)
-            if (midnight := steps + DAY <= pause).any():
-                column.values[known] += DAY * np.cumsum(np.r_[0, midnight])
+        if (steps > 0).any() and np.nanmax(column.values) < DAY_SECONDS:
+            pause = min(_LONGEST_PAUSE * float(np.median(steps[steps > 0])), DAY_SECONDS / 2)
+            if (midnight := steps + DAY_SECONDS <= pause).any():
+                column.values[known] += DAY_SECONDS * np.cumsum(np.r_[0, midnight])
                 context.note(f"The clock in {column} passes midnight.")
 
 
@@ -97,14 +98,14 @@ def _spread(column: Column, values: Array) -> Array:
 
 
 def _seconds(label: str) -> float:
-    found = _CLOCK.fullmatch(label)
+    found = _TIME_OF_DAY.fullmatch(label)
     assert found
     days, first, second, third, fraction, half = found.groups()
     parts = (0, first, second) if fraction and not third else (first, second, third or 0)
     hours, minutes, seconds = map(int, parts)
     if half:
-        hours = hours % 12 + 12 * (half.lower() == "pm")
-    whole = int(days or 0) * DAY + hours * 3600 + minutes * 60 + seconds
+        hours = hours % 12 + (12 if half.lower() == "pm" else 0)
+    whole = int(days or 0) * DAY_SECONDS + hours * 3600 + minutes * 60 + seconds
     return whole + float((fraction or "0").replace(",", "."))
 
 
@@ -112,7 +113,7 @@ def _orders(labels: Sequence[str]) -> Sequence[str]:
     found = _NUMERIC.fullmatch(labels[0])
     if not found or len(found[1]) == 4:
         return ["ymd"]
-    return _ORDERS[:2] if len(found[3]) == 4 or len(found[1]) == 1 else _ORDERS
+    return DATE_ORDERS[:2] if len(found[3]) == 4 or len(found[1]) == 1 else DATE_ORDERS
 
 
 def _stamps(labels: Sequence[str], order: str) -> Any:

@@ -16,18 +16,19 @@ from ngcg.tables import File, ReadContext
 
 Parsed = TypeVar("Parsed")
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_ZEROS = 0.4  # share of a text's bytes: every other one, less room for letters beyond Latin-1
+_ZEROS = 0.4  # share of a text's bytes: every other one, less some for letters beyond Latin-1
 _STRAY_ZEROS = 0.01
 _LONGEST_NUMBER = 40  # characters: twice a float written in full
-_PIECE = 1 << 20  # bytes recoded at a time
-_MOST_LINE = 1_000_000  # characters: room for the most columns, with long headers
+_RECODED_BYTES = 1 << 20  # bytes recoded at a time
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")  # in a log that was copied from a terminal
+_MOST_LINE = 1_000_000  # characters: enough for the most columns, with long headers
 
 
 def opening_text(file: File) -> str:
@@ -37,7 +38,9 @@ def opening_text(file: File) -> str:
 
 @lru_cache(maxsize=1)  # each reader of text asks for it
 def _opening(head: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _wide(head)
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None
+    ) or _wide(head)
     if encoding is None and b"\0" in head.rstrip(b"\0"):
         return ""
     text = head.decode(encoding or "utf-8", "replace").lstrip("\ufeff")
@@ -73,7 +76,7 @@ def looks_cut(number: str, whole: str) -> bool:
 
 def is_text(file: File) -> bool:
     head = file.head
-    marked = any(head.startswith(mark) for mark, _ in _MARKS)
+    marked = any(head.startswith(mark) for mark, _ in _BYTE_ORDER_MARKS)
     return marked or b"\0" not in head.rstrip(b"\0") or _wide(head) is not None
 
 
@@ -89,7 +92,7 @@ def for_arrow(file: File, encoding: str = "utf-8") -> Any:
         return pa.OSFile(os.fsencode(file.content))
     copy = pa.BufferOutputStream()
     with file.open() as stream:
-        pieces: Iterable[bytes] = iter(lambda: stream.read(_PIECE), b"")
+        pieces: Iterable[bytes] = iter(lambda: stream.read(_RECODED_BYTES), b"")
         if encoding != "utf-8":
             pieces = map(str.encode, codecs.iterdecode(pieces, encoding))
         for piece in pieces:
@@ -114,7 +117,7 @@ def decoded(file: File, context: ReadContext, parse: Callable[[str], Parsed]) ->
 def _encoding(file: File, context: ReadContext) -> str:
     """What the file marks, what the user says, or what its first bytes allow."""
     head = file.head
-    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
     if encoding := marked or context.options.encoding or _wide(head):
         if encoding != "utf-8":
             context.note(f"The text is in {encoding.upper()}.")
@@ -152,4 +155,5 @@ def lines_of(file: File, encoding: str, any_length: bool = False) -> Iterator[st
                     f"{file.name} has a line of over {_MOST_LINE:,} characters. "
                     "Give one row for each time."
                 )
+            line = _COLOUR_CODE.sub("", line) if "\x1b" in line else line
             yield line.lstrip("\ufeff") if line.endswith("\n") else line.strip("\ufeff\x1a\0")

@@ -8,13 +8,43 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from ngcg.errors import InputError
-from ngcg_plugins.readers.shared.cells import is_missing, is_value
-from ngcg_plugins.readers.shared.heading import COMMENTS, SAMPLE, Row, trimmed
+from ngcg_plugins.readers.shared.cells import BLANKS, is_missing, is_value
 
+Row = tuple[int, list[str]]  # its line number, and its cells
+
+COMMENTS = ("#", "%", "//", "@", "!")
+SHAPE_ROWS = 40  # rows of data that show a table's shape
 SNIFFED = 2_000  # characters or cells: a line shows its kind well within them
 
-_LINES = SAMPLE // 2  # the last of those read, which are surely data
+_LINES = SHAPE_ROWS // 2  # the last of those read, which are surely data
+_VECTOR = re.compile(r"(?<![^\s(])\((\s*[^\s()]+(?:\s+[^\s()]+)+\s*)\)")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+
+def trimmed(cells: Iterable[str]) -> list[str]:
+    """Cells with no blanks around them, and no empty ones at the end."""
+    kept = [cell.strip(BLANKS) for cell in cells]
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return bool(cells) and cells[0].startswith(COMMENTS) and not is_missing(cells[0])
+
+
+def has_vectors(line: str) -> bool:
+    """Are there numbers between brackets and blanks, as in `0.1 (1 0 2)`?"""
+    found = _VECTOR.search(line[:SNIFFED])
+    return bool(found and all(map(is_value, found[1].split())) and not set(line) & set(',;|"'))
+
+
+def without_brackets(line: str) -> str:
+    """Each component of a vector as a cell of its own."""
+    count = 1
+    while count:
+        line, count = _VECTOR.subn(r" \1 ", line)
+    return line
 
 
 def find_delimiter(head: Sequence[str]) -> str:
@@ -72,7 +102,7 @@ def rows_of(name: str, lines: Iterable[str], delimiter: str, first: int = 1) -> 
             yield number, split(line, delimiter)
             continue
         if line.count('"') % 2 and opens.search(line):  # a quoted cell with line breaks
-            for _, more in islice(numbered, SAMPLE):
+            for _, more in islice(numbered, SHAPE_ROWS):
                 line = line.rstrip("\n") + " " + more
                 if more.count('"') % 2:
                     break

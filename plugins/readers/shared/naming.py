@@ -11,11 +11,11 @@ from ngcg.errors import InputError, counted
 from ngcg.tables import ReadContext, header_role
 from ngcg_plugins.readers.shared.cells import is_missing, is_number
 from ngcg_plugins.readers.shared.dates import looks_like_clock, looks_like_date
+from ngcg_plugins.readers.tables.behaviour import MOST_STEPS_SHARE
 
 Cells = Sequence[str]
 
-_RISING = 0.7  # share of a clock's steps: leaves room for restarts and repeats
-_EVEN = 0.05  # of a step: times that were written with few digits
+_WRITTEN_STEP_ERROR = 0.05  # of a step: times that were written with few digits
 
 
 def aligned(
@@ -23,12 +23,7 @@ def aligned(
 ) -> list[str]:
     """`side` is where a short header sits: "left", "right" or "auto"."""
     headers = list(written)
-    if len(headers) > width:  # split at blanks, "t (s)" has become two cells
-        glued: list[str] = []
-        for cell in headers:
-            glued.append(f"{glued.pop()} {cell}" if glued and cell.startswith(("(", "[")) else cell)
-        return glued if len(glued) == width else headers
-    if not headers or len(headers) == width:
+    if not headers or len(headers) >= width:
         return headers or [""] * width
     full = [row for row in data if len(row) == width] or [[""] * width]
     if len(headers) == width - 1:
@@ -70,10 +65,29 @@ def _side(headers: Cells, columns: Sequence[Cells]) -> str:
     return "either"
 
 
+def counts_rows(data: Sequence[Cells]) -> bool:
+    """Does the first column number the rows?"""
+    return data[0][0].isdigit() and _keeps_count([row[0] for row in data])
+
+
+def clocks_agree(headers: Cells, data: Sequence[Cells]) -> bool | None:
+    """Is a name such as `time` or `step` over a column that rises? None if there is none such."""
+    columns = zip(*(row for row in data if len(row) == len(headers)), strict=True)
+    named = zip(map(header_role, headers), columns, strict=False)
+    clocks = [cells for role, cells in named if role in ("time", "maybe time")]
+    return any(map(_rises, clocks)) if clocks else None
+
+
+def _rises(cells: Cells) -> bool:
+    """Dates are taken to."""
+    steps = _steps(cells)
+    return steps is None or bool(np.mean(steps > 0) > MOST_STEPS_SHARE)
+
+
 def _roles_fit(headers: Cells, columns: Sequence[Cells]) -> bool:
     for header, cells in zip(headers, columns, strict=False):
         role, steps = header_role(header), _steps(cells)
-        if role == "time" and steps is not None and not np.mean(steps > 0) > _RISING:
+        if role == "time" and not _rises(cells):
             return False
         if role == "label" and steps is not None and (steps % 1).any():
             return False
@@ -85,7 +99,7 @@ def _keeps_count(cells: Cells) -> bool:
     if (steps := _steps(cells)) is None:
         return True
     usual = np.median(steps)
-    even = np.mean(np.abs(steps - usual) <= _EVEN * usual) > _RISING
+    even = np.mean(np.abs(steps - usual) <= _WRITTEN_STEP_ERROR * usual) > MOST_STEPS_SHARE
     start = _number(cells[0])
     return bool((even and (usual > 0 or start % 1 == 0)) or (start == 0 and (steps > 0).all()))
 
@@ -119,9 +133,12 @@ def with_upper_row(headers: Cells, upper: Cells, under: Cells, context: ReadCont
         return list(headers)
     context.note("The header has two rows.")
     owners = {tag for tag, _ in pairs}
-    above, below = ("run " * (header_role(row[0]) == "label") for row in (tags, headers))
+
+    def spelled(cell: str, row: Sequence[str]) -> str:
+        return f"run {cell}" if header_role(row[0]) == "label" and is_number(cell) else cell
+
     named = [
-        f"{above * is_number(tag)}{tag}: {below * is_number(header)}{header}"
+        f"{spelled(tag, tags)}: {spelled(header, headers)}"
         if tag and tag in owners and header
         else header
         for tag, header in zip(tags, headers, strict=True)

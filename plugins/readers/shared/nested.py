@@ -25,8 +25,8 @@ from ngcg_plugins.readers.shared.shapes import from_arrays
 Node = dict[str, Any]
 
 _HEADERS = ("columns", "fields", "header", "headers", "names")
-_ROWS = ("data", "rows", "values")
-_VALUES = ("value", "values", "data")  # of a series that is named by its key
+_ROW_KEYS = ("data", "rows", "values")
+_VALUE_KEYS = ("value", "values", "data")  # of a series that is named by its key
 _ABOUT_THE_FILE = re.compile(r"dt|n|n(um)?_?\w+s|count|length|version", re.IGNORECASE)
 _LONGEST_VECTOR = 6  # a position and a velocity; in a record with no time, longer lists are series
 
@@ -85,7 +85,9 @@ def _is_run(item: Node) -> bool:
 
 def _in_mapping(node: Node, name: str, context: ReadContext) -> Table | None:
     lower = {key.lower(): value for key, value in node.items() if isinstance(value, list) and value}
-    headers, rows = (next((lower[k] for k in keys if k in lower), []) for keys in (_HEADERS, _ROWS))
+    headers, rows = (
+        next((lower[k] for k in keys if k in lower), []) for keys in (_HEADERS, _ROW_KEYS)
+    )
     table: Table | None
     if headers and rows and _is_matrix(rows) and len(rows[0]) == len(headers):
         names = [identity(header) or header for header in headers]
@@ -177,13 +179,13 @@ def _combined(children: Sequence[tuple[str, Any]], name: str, context: ReadConte
             f"{name} holds tables with different columns: {listing(map(shown, keys))}. Name one "
             "with --array."
         )
-    lone = len(series[0]) == 2 and any(column.header.lower() in _VALUES for column in series[0])
+    lone = len(series[0]) == 2 and any(column.header.lower() in _VALUE_KEYS for column in series[0])
     runs = any(header_role(key.rstrip("0123456789")) in ("label", "index") for key in keys)
     if not (timed and lone) or runs:
         return joined(tables, name, "entry", context)
     columns = []
     for key, pair in zip(keys, series, strict=True):
-        clock, values = sorted(pair, key=lambda column: column.header.lower() in _VALUES)
+        clock, values = sorted(pair, key=lambda column: column.header.lower() in _VALUE_KEYS)
         columns += [replace(clock, role="time"), replace(values, header=key)]
     return Table(name, padded(columns))
 

@@ -35,6 +35,10 @@ class Numbers:
         except ValueError:
             self._values.fromlist([number(cell, self.name, line) for cell in cells])
 
+    def last(self, place: int) -> float:
+        """The value at that place in the last row."""
+        return self._values[place - self.width]
+
     def matrix(self) -> Array:
         """(row, column)"""
         return np.array(self._values).reshape(self.rows, self.width)

@@ -15,7 +15,7 @@ from ngcg.tables import Column, ReadContext, Table, header_role, joined, natural
 Arrays = dict[str, NDArray[Any]]  # by path, as in "run1/x"
 
 _FEWEST_VALUES = 4  # a smaller array is a setting, such as a range
-_FEWEST_TIMES = 10  # an axis shorter than this, beside one that is not, holds the variables
+_SHORTEST_TIME_AXIS = 10  # an axis shorter than this, beside one that is not, holds the variables
 _NAME_KEYS = ("names", "columns", "variables", "labels", "header")
 
 
@@ -140,7 +140,7 @@ def _oriented(
     elif names is not None and len(names) in (times, width):
         axis = array.ndim - (2 if len(names) == width else 1)
     else:
-        axis = array.ndim - (1 if times < _FEWEST_TIMES <= width else 2)
+        axis = array.ndim - (1 if times < _SHORTEST_TIME_AXIS <= width else 2)
     if axis == array.ndim - 2:
         return array
     context.note(f"Time runs along axis {axis} of the array, of shape {array.shape}.")

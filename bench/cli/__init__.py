@@ -1,0 +1,1 @@
+"""The commands that simulate. They import numerical libraries late, to keep help fast."""

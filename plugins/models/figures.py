@@ -1,0 +1,94 @@
+"""Exact laws as formulas of a result, with the figures that data gives them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ngcg.data import Dataset
+from ngcg.studies import Formula, Result, Settings, Study
+from ngcg_plugins.models.exact.floats import to_floats
+from ngcg_plugins.models.exact.printing import to_text
+from ngcg_plugins.models.exact.tree import ZERO
+from ngcg_plugins.models.law import Law
+from ngcg_plugins.models.model import Model
+
+Entry = tuple[str, Formula]  # the list that a formula is in, and the formula
+
+
+def measured(
+    laws: Sequence[Law], model: Model, dataset: Dataset, settings: Settings
+) -> tuple[Result, list[Entry]]:
+    """What `verify` says of them on the data, with the model's constants at their values."""
+    columns = {*dataset.trajectories.names, *dataset.trajectories.params}
+    values = {name: value for name, value in model.values.items() if name not in columns}
+
+    quantities = [to_floats(law.quantity).substitute(values) for law in laws]
+    rates = [to_floats(law.rate).substitute(values) for law in laws]
+    result = Study(settings, dataset).verify(quantities, rates)
+    found = {(one.expression, one.rate or "0"): (k, one) for k, one in result.entries()}
+    judged = [found[str(one), str(rate)] for one, rate in zip(quantities, rates, strict=True)]
+    return result, [
+        (key, formula_of(law, model, figures))
+        for law, (key, figures) in zip(laws, judged, strict=True)
+    ]
+
+
+def formula_of(law: Law, model: Model, figures: Formula | None = None) -> Formula:
+    """`figures`: the same formula in numbers, as data judged it."""
+    text, tree = to_text(law.quantity), to_floats(law.quantity)
+    blank: dict[str, Any] = dict.fromkeys(("drift", "drift_bound", "constancy", "diversity"))
+    measures = vars(figures) if figures else blank | {"variables": model.variables}
+    fields: dict[str, Any] = measures | {"expression": text, "display": text, "tree": tree}
+    fields |= {"complexity": tree.complexity, "found_by": law.found_by}
+    if law.rate is ZERO:
+        return with_proof(Formula(**fields), law)
+    rate = to_text(law.rate)
+    fields |= {"rate": rate, "rate_display": rate, "rate_tree": to_floats(law.rate)}
+    return with_proof(Formula(**fields), law)
+
+
+def with_proof(formula: Formula, law: Law) -> Formula:
+    proof = law.proof
+    return replace(
+        formula,
+        proof=proof.status,
+        assumptions=proof.assumptions,
+        follows_from=proof.follows_from,
+        reason=f"{formula.reason} {proof.obstacle}".strip(),
+    )
+
+
+def with_entries(result: Result, entries: Sequence[Entry], model: Model) -> Result:
+    """`result` with these formulas in place of its own, and the constants that they need."""
+    unproved = {key: own for key, own in result.other_lists.items() if key not in dict(entries)}
+    entries = [*entries, *((key, one) for key, own in unproved.items() for one in own)]
+    used = {name for _, one in entries for name in _symbols(one)}
+    constants = {n: v for n, v in model.values.items() if n in used and n not in result.symbols}
+    held_out = result.held_out
+    if held_out is not None:
+        fixed = {name: np.full(held_out.count, value) for name, value in constants.items()}
+        held_out = replace(held_out, params={**held_out.params, **fixed})
+    has_sums = any(not one.display.isascii() for _, one in entries)
+    named = {name: label for name, label in model.labels.items() if name in used}
+    labels = [f"{name} is {label}." for name, label in named.items() if _adds(label, name)]
+    return replace(
+        result.with_entries((key, replace(one, constants=constants)) for key, one in entries),
+        symbols={**result.symbols, **{name: model.ids.get(name, name) for name in constants}},
+        constants=constants,
+        notation=(*(result.notation if has_sums else ()), *labels),
+        held_out=held_out,
+    )
+
+
+def _adds(label: str, name: str) -> bool:
+    """Whether a label says more than the symbol does."""
+    letters = ["".join(filter(str.isalnum, text)).casefold() for text in (label, name)]
+    return letters[0] not in letters[1]
+
+
+def _symbols(formula: Formula) -> frozenset[str]:
+    return formula.tree.symbols | formula.rate_formula().tree.symbols

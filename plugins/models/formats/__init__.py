@@ -1,0 +1,1 @@
+"""From a file, a mapping or a reader's `Equations` to a Model."""

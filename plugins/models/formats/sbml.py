@@ -1,0 +1,241 @@
+"""An SBML model as differential equations in its own ids.
+
+A species' id means its concentration, unless it has only substance units. Reactions change amounts,
+so d(size × id)/dt = Σ stoichiometry × flux, whether or not the compartment's size changes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from fractions import Fraction
+from statistics import median
+from typing import Any
+
+from ngcg.errors import InputError, counted, listing, unknown
+from ngcg_plugins.models.exact.calculus import derivative
+from ngcg_plugins.models.exact.evaluation import as_float
+from ngcg_plugins.models.exact.tree import (
+    ONE,
+    ZERO,
+    Node,
+    Undefined,
+    add,
+    decimal,
+    substitution,
+    symbol,
+)
+from ngcg_plugins.models.formats.mathml import UNSUPPORTED
+from ngcg_plugins.models.formats.sbml_document import read_document
+from ngcg_plugins.models.formats.sbml_scope import Scope, participants
+from ngcg_plugins.models.model import (
+    DEFAULT_RANGE,
+    Model,
+    Network,
+    Range,
+    check_count,
+    checked,
+    safe_symbols,
+)
+
+SPREAD = 2.0  # runs start within this factor of the model's initial state
+
+
+def read_sbml(source: str, text: str) -> Model:
+    document = read_document(source, text)
+    check_count(source, document.getModel().getNumSpecies())
+    try:
+        return checked(source, _model(document, Scope(source, document.getModel())))
+    except Undefined as error:
+        raise InputError(f"{source} has a formula with no value: {error}. Correct it.") from None
+    except RecursionError:
+        raise InputError(f"{source} nests its rules or functions too deep. Simplify it.") from None
+
+
+def _model(document: Any, scope: Scope) -> Model:
+    network, fluxes = _network(scope, document.getModel().getConversionFactor())
+    if not network.rates:
+        raise InputError(f"Nothing changes in {scope.source}. Give it reactions or rate rules.")
+    check_count(scope.source, len(network.rates))
+    symbols = safe_symbols(scope.elements)
+    outputs = _outputs(scope)
+    changing = {*network.rates, *scope.assigned} - scope.derived
+    fixed = [name for name in scope.elements if name not in changing]
+    starts = {name: _start(scope, name) for name in (*network.rates, *fixed)}
+    # Tools disagree on whether a fixed species' id gives its amount or its concentration. Where the
+    # two differ, a law holds the number.
+    numbers = {
+        name: starts[name]
+        for name in fixed
+        if name in scope.species
+        and not starts[name].symbols
+        and substitution(starts)(scope.size(name)) is not ONE
+    }
+    renamed = substitution({name: symbol(safe) for name, safe in symbols.items()} | numbers)
+    with_fluxes = substitution(fluxes)
+    rates = {symbols[name]: renamed(with_fluxes(rate)) for name, rate in network.rates.items()}
+    _refuse_unsupported(scope, rates, fluxes)
+    used = frozenset[str]().union(*(rate.symbols for rate in rates.values()))
+    unset = [name for name in fixed if starts[name].symbols and symbols[name] in used]
+    ranges = _ranges({name: starts[name] for name in network.rates})
+    ranges |= dict.fromkeys(unset, DEFAULT_RANGE)
+    warning = f"The file gives no finite value for {listing(unset)}: kept as free parameters."
+    return Model(
+        rates=rates,
+        ranges={symbols[name]: span for name, span in ranges.items()},
+        constants={
+            symbols[name]: starts[name]
+            for name in fixed
+            if not starts[name].symbols and name not in numbers
+        },
+        definitions={symbols[name]: renamed(one) for name, one in (numbers | outputs).items()},
+        network=Network(
+            amounts={symbols[name]: renamed(amount) for name, amount in network.amounts.items()},
+            stoichiometry={symbols[name]: row for name, row in network.stoichiometry.items()},
+            rates={symbols[name]: renamed(rate) for name, rate in network.rates.items()},
+        ),
+        ids={safe: name for name, safe in symbols.items() if safe != name},
+        labels={symbols[name]: one.getName() for name, one in scope.elements.items()},
+        notes=_notes(document, scope, network, fixed),
+        warnings=(warning,) if unset else (),
+    )
+
+
+def _start(scope: Scope, name: str) -> Node:
+    """Its symbol, if the file gives it no finite value."""
+    with suppress(Undefined):
+        if (value := scope.start(name)).symbols or math.isfinite(as_float(value)):
+            return value
+    return symbol(name)
+
+
+def _outputs(scope: Scope) -> dict[str, Node]:
+    """What the assignment rules define. One that no rate needs may be anything, and is left out."""
+    outputs = {}
+    for name in scope.assigned:
+        with suppress(InputError):
+            value = scope.meaning(name)
+            if value.symbols.isdisjoint(UNSUPPORTED) and name not in scope.derived:
+                outputs[name] = value
+    return outputs
+
+
+def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
+    """In the file's ids; and each flux's formula, by a name that no id can have."""
+    fluxes = {f"the rule for {name}": scope.formula(one) for name, one in scope.rate_rules.items()}
+    ruled = {name: symbol(f"the rule for {name}") for name in scope.rate_rules}
+    stoichiometry = _stoichiometry(scope, fluxes)
+    sizes = {
+        name: scope.size(name)
+        for name, species in scope.species.items()
+        if name not in ruled and name not in scope.assigned and not species.getConstant()
+    }
+    moving = {*ruled, *(name for name, row in stoichiometry.items() if row)}
+    diluted = {name for name, size in sizes.items() if not size.symbols.isdisjoint(moving)}
+    amounts, rates = dict[str, Node](), dict[str, Node]()
+    # A size may follow the amount of a species, whose rate must then come first.
+    for name in sorted(sizes, key=diluted.__contains__):
+        if not sizes[name].symbols.isdisjoint(diluted):
+            raise scope.fault(
+                scope.species[name],
+                f"The size of {name}'s compartment depends on a concentration that it changes. "
+                "Give the size a rate rule.",
+            )
+        if name in moving | diluted:
+            factor = scope.species[name].getConversionFactor() or conversion
+            share = scope.meaning(factor) if factor else ONE
+            row = stoichiometry.setdefault(name, {})
+            gain = share * add(*(symbol(flux) * count for flux, count in row.items()))
+            dilution = symbol(name) * derivative(sizes[name], ruled | rates)
+            amounts[name] = sizes[name] * symbol(name) / share
+            rates[name] = (gain - dilution) / sizes[name]
+    rates |= ruled
+    for name in rates:
+        if name in amounts and not amounts[name].symbols.isdisjoint(UNSUPPORTED):
+            fluxes[f"the compartment of {name}"] = amounts[name]
+    network = Network(
+        amounts={name: amounts[name] for name in sizes if name in amounts},
+        stoichiometry={name: stoichiometry[name] for name in sizes if name in amounts},
+        rates={name: rates[name] for name in scope.elements if name in rates},
+    )
+    return network, fluxes
+
+
+def _stoichiometry(scope: Scope, fluxes: dict[str, Node]) -> dict[str, dict[str, Fraction]]:
+    """Adds the reactions to `fluxes`. A coefficient that is no number becomes part of a flux."""
+    rows: dict[str, dict[str, Fraction]] = {}
+    for name, reaction in scope.reactions.items():
+        for sign, reference in participants(reaction):
+            species = reference.getSpecies()
+            if species not in scope.species:
+                raise scope.fault(reference, str(unknown("species", species, scope.species)))
+            if scope.species[species].getBoundaryCondition():
+                continue
+            is_ruled = species in scope.assigned or species in scope.rate_rules
+            if is_ruled or scope.species[species].getConstant():
+                raise scope.fault(
+                    reference,
+                    f"{name} changes {species}, which is constant or set by a rule. Give that "
+                    'species boundaryCondition="true".',
+                )
+            flux, count = f"the reaction {name}", _coefficient(scope, reference)
+            value = scope.meaning(name)
+            if count.op != "number":
+                flux, value, count = f"{flux} at place {len(fluxes)}", value * count, ONE
+            row, fluxes[flux] = rows.setdefault(species, {}), value
+            row[flux] = row.get(flux, 0) + sign * count.value
+    return {name: {flux: n for flux, n in row.items() if n} for name, row in rows.items()}
+
+
+def _coefficient(scope: Scope, reference: Any) -> Node:
+    name = reference.getId()
+    if reference.isSetStoichiometryMath():
+        return scope.formula(reference.getStoichiometryMath())
+    if name in scope.assigned or name in scope.rate_rules:
+        return scope.meaning(name)
+    if name and not (value := scope.start(name)).symbols:
+        return value
+    if name or not math.isfinite(reference.getStoichiometry()):
+        raise scope.fault(reference, f"{reference.getSpecies()} has no stoichiometry. Give it one.")
+    return decimal(reference.getStoichiometry()) / reference.getDenominator()
+
+
+def _refuse_unsupported(
+    scope: Scope, rates: Mapping[str, Node], fluxes: Mapping[str, Node]
+) -> None:
+    for what in UNSUPPORTED:
+        if any(what in rate.symbols for rate in rates.values()):
+            places = listing(name for name, flux in fluxes.items() if what in flux.symbols)
+            raise InputError(
+                f"{scope.source} uses {what} in {places}, and a rate must depend on the present "
+                "state alone. Put a constant in its place, or a variable with a rate rule."
+            )
+
+
+def _ranges(starts: Mapping[str, Node]) -> dict[str, Range]:
+    """About the initial state. What starts from nothing gets a typical size."""
+    values = {name: as_float(ZERO if one.symbols else one) for name, one in starts.items()}
+    given = {name: value for name, value in values.items() if value and math.isfinite(value)}
+    typical = median(map(abs, given.values())) if given else 1.0
+    ends = {name: given.get(name, typical) for name in starts}
+    return {
+        name: (min(size / SPREAD, size * SPREAD), max(size / SPREAD, size * SPREAD))
+        for name, size in ends.items()
+    }
+
+
+def _notes(document: Any, scope: Scope, network: Network, fixed: list[str]) -> tuple[str, ...]:
+    notes = [
+        f"{scope.source}: SBML level {document.getLevel()}, with "
+        f"{counted(len(network.rates), 'variable')} and "
+        f"{counted(len(scope.reactions), 'reaction')}."
+    ]
+    if still := [name for name in fixed if name in scope.species]:
+        notes.append(f"Species that nothing changes are constants: {listing(still)}.")
+    if ruled := [name for name in scope.assigned if name in scope.species]:
+        notes.append(f"Species that a rule sets are written out: {listing(ruled)}.")
+    laws = [one.getKineticLaw() for one in scope.reactions.values() if one.isSetKineticLaw()]
+    if any(law.getNumParameters() for law in laws):
+        notes.append("Local parameters enter the laws as numbers.")
+    return tuple(notes)
