@@ -60,6 +60,17 @@ class Space:
         noisy = any(e.noise_removed and e.raw_drift > INDEPENDENT_SINE for e in evidence)
         blur = min(3 * max(e.drift for e in evidence), 1.5 * ROUGH_SINE)
         least = max(NOISY_SINE if noisy else INDEPENDENT_SINE, blur)
-        # A known law plus any function drifts little, so the part that is new must too.
-        steady = candidate.holds or candidate.evidence.drift < NO_LAW_DRIFT * sine
-        return sine > least and (steady or not others)
+        return sine > least and (not others or self._adds_a_steady_part(candidate, others, sine))
+
+    def _adds_a_steady_part(
+        self, candidate: Candidate, others: Sequence[Candidate], sine: float
+    ) -> bool:
+        """A known law plus any function drifts little, so the part that is new must too."""
+        evidence = candidate.evidence
+        if not candidate.holds:
+            return evidence.drift < NO_LAW_DRIFT * sine
+        # An exact identity shares the scatter of its columns, so adding it costs no noise.
+        exact = [other.expr for other in others if not other.evidence.noise_removed]
+        if not (evidence.noise_removed and exact):
+            return True
+        return evidence.bound < NO_LAW_DRIFT * self.sine(candidate.expr, exact)

@@ -252,3 +252,14 @@ def test_a_scarce_column_does_not_mix_two_totals(seed):
     factor = np.linalg.qr(values / sizes + rng.normal(0, 2e-15, values.shape), mode="r")
     laws = [law.tolist() for law in _moieties(factor, sizes, 1e-6)]
     assert [1] * 4 + [0] * 6 in laws and [0] * 4 + [1] * 5 + [0] in laws
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_identity_does_not_vouch_for_two_columns_that_rise_together(seed):
+    rng = np.random.default_rng(seed)
+    t = np.linspace(0, 1, 40)
+    a, d = 300 * t**2 + rng.normal(0, 10, 40), 450 * t**2.1 + rng.normal(0, 10, 40)
+    b = 250 * np.sin(9 * t) + rng.normal(0, 55, 40)
+    a, b, d = np.round([a, b, d])
+    (relation,) = find(log("abcd", [a, b, d - 2 * a - b, d]), without=SUMS_ONLY).relations
+    assert same(relation, "2*a + b + c - d")

@@ -53,7 +53,9 @@ def _preference(candidate: Candidate) -> tuple[float, ...]:
     evidence, total = candidate.evidence, _likeness_to_a_total(candidate)
     if candidate.holds and candidate.origin != "inexact":
         size = candidate.expr.complexity + 3 * len(candidate.errors)
-        return (0, may_approximate(candidate), candidate.verdict.kind == "laws", -total, size)
+        # An identity less a small term holds within the noise, and may be the prettier sum.
+        is_law, is_noisy = candidate.verdict.kind == "laws", evidence.noise_removed
+        return (0, may_approximate(candidate), is_law, is_noisy, -total, size)
     if total and candidate.origin == "given":
         return (1, -total)
     length = sum(
