@@ -27,7 +27,7 @@ NULL_SPACE_GAP = 2.5
 SUM_DRIFT_FLOOR = 1e-14  # a solver keeps linear laws this well, whatever its tolerance
 INTEGER_MISS = 0.2  # the most that is rounded away: even so, two random numbers in five pass
 MULTIPLES = np.arange(1, 13)[:, None]  # these clear halves, thirds, quarters and sixths
-MOST_MIXED = 8  # laws with other coefficients, whose 4**8 small combinations are all tried
+MOST_MIXED = 8  # laws, whose 4**8 small combinations are all tried
 
 Test = Callable[[Array], NDArray[np.bool_]]  # (law, column) -> (law,)
 
@@ -106,11 +106,12 @@ def _integer_laws(echelon: Array, holds: Test) -> list[Array]:
     """Independent integer laws. Each is an integer combination of the rows, as the pivots show."""
     rounded = [_integer_multiple(law, holds) for law in echelon]
     laws = [law for law in rounded if law is not None]
-    others = echelon[[law is None for law in rounded]]
-    if 2 <= len(others) <= MOST_MIXED:
-        mixes = np.array(list(product((0, 1, -1, 2), repeat=len(others))))[1:] @ others
-        shortest_first = sorted(_rounded(mixes, holds), key=lambda law: np.abs(law).sum())
-        return _extended(laws, shortest_first, len(echelon))
+    # A row may be a large multiple of a plain total, so all are mixed where they are few enough.
+    mixed = echelon[[law is None or len(echelon) <= MOST_MIXED for law in rounded]]
+    if 2 <= len(mixed) <= MOST_MIXED:
+        mixes = np.array(list(product((0, 1, -1, 2), repeat=len(mixed))))[1:] @ mixed
+        shortest_first = sorted([*laws, *_rounded(mixes, holds)], key=np.linalg.norm)
+        return _extended([], shortest_first, len(echelon))
     return laws
 
 

@@ -263,3 +263,15 @@ def test_an_identity_does_not_vouch_for_two_columns_that_rise_together(seed):
     a, b, d = np.round([a, b, d])
     (relation,) = find(log("abcd", [a, b, d - 2 * a - b, d]), without=SUMS_ONLY).relations
     assert same(relation, "2*a + b + c - d")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mole_fractions_add_up_beside_the_ratios_of_their_elements(seed):
+    hydrogen, oxygen, inert = np.array(
+        [[2, 1, 0, 0, 1, 2, 1, 0], [0, 0, 1, 2, 1, 1, 2, 0], [0, 0, 0, 0, 0, 0, 0, 1]]
+    )
+    kept = np.array([np.ones(8), hydrogen - 2 * oxygen, hydrogen - inert])
+    values = np.random.default_rng(seed).normal(size=(60, 5)) @ np.linalg.svd(kept)[2][3:]
+    sizes = np.linalg.norm(values, axis=0)
+    laws = _moieties(np.linalg.qr(values / sizes, mode="r"), sizes, 1e-6)
+    assert [1] * 8 in [law.tolist() for law in laws]
