@@ -25,7 +25,7 @@ from ngcg_plugins.extractors.limits import MOST_MATRIX_ENTRIES
 
 ROUNDING_ERRORS = 2.0  # that a sum may scatter by: those of slow columns are far from independent
 MOST_LEFT = 0.01  # of a term's motion: coarse digits can hide a mere likeness of columns
-SPARE_ROWS = 8  # beyond one for each column: with so many, no sum gets under MOST_LEFT by chance
+SPARE_ROWS = 8  # beyond one for each term: with so many, no sum gets under MOST_LEFT by chance
 LARGEST_COEFFICIENT = 6  # of an integer sum, such as the three pressures' mean or a sugar's carbon
 
 
@@ -34,7 +34,8 @@ class Identities:
 
     def extract(self, context: SearchContext) -> Iterator[Expr]:
         survey, data, moving = context.survey, context.train, [*Variables(context).moving]
-        if len(moving) < 2 or len(data.times) - data.count < len(moving) + SPARE_ROWS:
+        most_terms = min(len(moving), len(data.times) - data.count - SPARE_ROWS)
+        if most_terms < 2 or len(moving) ** 2 > MOST_MATRIX_ENTRIES:
             return
         # Precise runs that never recur keep many fitted sums, which need the libraries' tests.
         may_fit = survey.recurs or Design(data, survey).noise_drift > LOOSE_SOLVER_DRIFT
@@ -46,7 +47,9 @@ class Identities:
         exact = ROUND_OFF * np.abs(data.states).max(0)[survey.moving]
         rounded = np.maximum(survey.rounding[survey.moving], exact)
         levels = [exact, rounded] if (rounded > exact).any() else [exact]
-        found = [_Sums(moving, values, errors).beyond(known, may_fit) for errors in levels]
+        found = [
+            _Sums(moving, values, errors).beyond(known, may_fit, most_terms) for errors in levels
+        ]
         yield from dict.fromkeys(identity for identities in found for identity in identities)
 
 
@@ -61,12 +64,13 @@ class _Sums:
         self.factor = triangular(values[:, self.order] / self.errors / np.sqrt(self.rows))
         self.motion, self.units = np.linalg.norm(self.factor, axis=0), np.eye(len(errors))
 
-    def beyond(self, known: Sequence[Array], may_fit: bool) -> list[Expr]:
+    def beyond(self, known: Sequence[Array], may_fit: bool, most_terms: int) -> list[Expr]:
         """A plain basis of the sums that hold, unless as many `known` coefficients do already."""
         basis = [*dependencies(self.factor, self.units, ROUNDING_ERRORS)]
         if sum(self.holds(one[self.order] * self.errors) for one in known) >= len(basis):
             return []
-        settled = filter(self.is_settled, self.exchanged([*map(self.shortened, basis)]))
+        short = [one for one in map(self.shortened, basis) if np.count_nonzero(one) <= most_terms]
+        settled = filter(self.is_settled, self.exchanged(short))
         plain = [one for one in settled if may_fit or self.in_integers(one) is not None]
         return [self.formula(weights) for weights in sorted(plain, key=self.length)]
 
