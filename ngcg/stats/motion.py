@@ -46,26 +46,29 @@ def pairs_of(data: Trajectories, moving: NDArray[np.bool_], stride: int) -> Pair
     return tuple((data.names[index[q]], data.names[index[v]]) for q, v in sorted(pairs))
 
 
-def recurs(data: Trajectories, moving: NDArray[np.bool_], scales: Array, stride: int) -> bool:
-    """Whether a fair share of the trajectories swing back and forth, or close on themselves.
+def swings_of(data: Trajectories, moving: NDArray[np.bool_], scales: Array, stride: int) -> float:
+    """How often a trajectory crosses its middle, on average. Zero unless a fair share recur.
+
+    One recurs if it swings back and forth, or closes on itself.
 
     Where the motion is not recurrent, any flow in n variables keeps n - 1 smooth functions constant
     (the flow-box theorem), and enough terms approximate them. A small drift then proves little.
     """
-    votes = []
+    counts = []
     for span in list(data.spans())[:MOST_TRAJECTORIES] if moving.any() else ():
         sums = np.cumsum(data.states[span][:, moving] / scales[moving], 0)
         width = min(stride, 1 + len(sums) // 20)
         path = sums[width:] - sums[:-width]  # a moving sum, to quiet the noise
         if len(path) > RECURS:
-            votes.append(_swings(path) or _closes(path))
-    return bool(votes) and bool(np.mean(votes) >= FAIR_SHARE)
+            counts.append(count if (count := _swings(path)) >= RECURS else RECURS * _closes(path))
+    recurs = counts and np.count_nonzero(counts) >= FAIR_SHARE * len(counts)
+    return float(np.mean(counts)) if recurs else 0.0
 
 
-def _swings(path: Array) -> bool:
+def _swings(path: Array) -> int:
     directions, sizes, _ = np.linalg.svd(path - path.mean(0), full_matrices=False)
     main = directions.T[sizes**2 > MAIN_SHARE * min((sizes**2).sum(), 3 * sizes[0] ** 2)]
-    return max(map(_crossings, main), default=0) >= RECURS
+    return max(map(_crossings, main), default=0)
 
 
 def _closes(path: Array) -> bool:

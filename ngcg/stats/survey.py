@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ngcg.data import Array, Trajectories
 from ngcg.precision import ROUND_OFF
-from ngcg.stats.motion import Pairs, pairs_of, recurs
+from ngcg.stats.motion import Pairs, pairs_of, swings_of
 from ngcg.stats.noise import Noise, growing, noise_of
 from ngcg.stats.prediction import signal_band
 from ngcg.stats.rounding import Rounding, rounding_of
@@ -40,6 +41,7 @@ class Survey:
     the signal takes. recurs: the trajectories come back. angular: could be an angle.
     noise_model: how the noise grows with the value, and over how many rows it is correlated.
     constant_sizes: for a column that is constant to round-off, what that is round-off of; else 0.
+    swings: how often the trajectories that recur cross their middle, all told.
     """
 
     names: tuple[str, ...]
@@ -59,6 +61,7 @@ class Survey:
     angular: NDArray[np.bool_] = field(default_factory=lambda: np.ones(1, bool))
     noise_model: Noise | None = None
     constant_sizes: Array | None = None
+    swings: float = math.inf
 
     @property
     def noisy(self) -> bool:
@@ -129,11 +132,11 @@ def survey_of(data: Trajectories) -> Survey:
     # Long enough for the motion to rise above the noise.
     stride = model.stride * max(1, round(1.5 / band)) if noise.any() else 1
     pairs = data.canonical or pairs_of(sample, moving, stride)
-    is_recurrent = recurs(sample, moving, scales, stride)
-    angular = _angular(data.names, lows + 3 * floor, highs - 3 * floor, pairs, is_recurrent)
+    swings = swings_of(sample, moving, scales, stride) * len(data.times) / sample.lengths.mean()
+    angular = _angular(data.names, lows + 3 * floor, highs - 3 * floor, pairs, swings > 0)
     return Survey(
         data.names, centres, scales, noise, rounding, lows, highs, signs, live, moving, pairs, band,
-        roundings, is_recurrent, angular, model, constant_sizes,
+        roundings, swings > 0, angular, model, constant_sizes, swings,
     )  # fmt: skip
 
 

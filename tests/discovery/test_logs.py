@@ -239,7 +239,7 @@ def test_no_sum_is_lost_in_making_the_others_plain(seed):
     errors = 3e-6 * values.std(0)
     values += errors * rng.normal(size=values.shape)
     sums = _Sums([*map(symbol, "abcdefghi")], values - values.mean(0), errors)
-    assert len(set(sums.beyond([], may_fit=True))) == 3
+    assert len(set(sums.beyond([], may_fit=True, most_terms=9))) == 3
 
 
 @pytest.mark.parametrize("seed", [8, 9, 12])
@@ -275,3 +275,21 @@ def test_mole_fractions_add_up_beside_the_ratios_of_their_elements(seed):
     sizes = np.linalg.norm(values, axis=0)
     laws = _moieties(np.linalg.qr(values / sizes, mode="r"), sizes, 1e-6)
     assert [1] * 8 in [law.tolist() for law in laws]
+
+
+def test_a_short_sum_needs_no_row_for_every_other_column():
+    parts = np.random.default_rng(0).normal(50, 8, (14, 24)).round(1)
+    names = [*(f"x{index}" for index in range(14)), "total"]
+    data = log(names, [*parts, parts[2] + parts[5] + parts[11]], digits=1)
+    (relation,) = find(data, without=SUMS_ONLY).relations
+    assert same(relation, "x2 + x5 + x11 - total")
+
+
+@pytest.mark.parametrize(("seed", "digits"), [(0, 9), (1, 6), (0, 0), (1, 0), (6, 0), (11, 0)])
+def test_smooth_columns_that_swing_a_few_times_make_no_sum(seed, digits):
+    rng = np.random.default_rng(seed)
+    rates, phases = rng.uniform(1, 14, (24, 3, 1)), rng.uniform(0, 6, (24, 3, 1))
+    waves = rng.normal(0, 10, (24, 3, 1)) * np.sin(rates * np.linspace(0, 1, 200) + phases)
+    data = log([f"x{index}" for index in range(24)], waves.sum(1), digits=digits)
+    result = find(data, without=SUMS_ONLY)
+    assert not (result.relations or result.approximate)

@@ -24,7 +24,7 @@ def one_of_many(suspect: Suspect) -> str | None:
     variables = candidate.expr.symbols & {*suspect.survey.names}
     if suspect.is_own_series or all(variables.isdisjoint(law.symbols) for law in candidate.known):
         return None
-    is_clear = _is_exact(suspect) or (evidence.within_noise and suspect.survey.recurs)
+    is_clear = _is_exact(suspect) or (evidence.within_noise and suspect.recurs)
     if suspect.free_numbers > (1 if is_clear else 0) or not _holds_fully(suspect):
         return "beside a law in the same variables, many formulas hold as well as it does"
     return None

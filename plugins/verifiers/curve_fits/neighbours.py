@@ -14,13 +14,11 @@ from ngcg.precision import EXACT_DRIFT, FINEST_DRIFT
 from ngcg.stats import Survey, measure
 from ngcg.stats.quantities import independence
 from ngcg.terms import Terms, monomials, powers
-from ngcg_plugins.fitting.forms import SERIES_TERMS, is_tied, longest_series, parts
+from ngcg_plugins.fitting.forms import SERIES_TERMS, is_tied, longest_series
 from ngcg_plugins.fitting.loss import MOMENT_PRECISION
 from ngcg_plugins.verifiers.curve_fits.neighbourhood import Neighbourhood
 from ngcg_plugins.verifiers.curve_fits.suspect import Suspect
 
-NUMBER_PENALTY = 1.5  # in the logarithm of the drift: a free number gains a factor of four or five
-CHOICE_PENALTY = 0.4  # for a term, times the log of the columns: the best of n is about √n better
 RIVAL_FACTOR = 3.0  # in drift: where columns rise together, any of them gives a formula this close
 AMPLE_RUNS, AMPLE_BOUND = 10, 0.01  # with neither, noise hides a wrong form
 AMPLE_ROWS_PER_TERM = 5  # with so many, needless terms cut a drift by only a tenth
@@ -44,7 +42,7 @@ def fits_each_run(suspect: Suspect) -> str | None:
 def needless_term(suspect: Suspect) -> str | None:
     if not (near := _in_doubt(suspect)):
         return None
-    if is_needed(near.drift, near.shorter, near.baseline, suspect.survey.recurs):
+    if is_needed(near.drift, near.shorter, near.baseline, suspect.recurs):
         return None
     return (
         f"without one of its terms it drifts only {figure(near.shorter / near.drift)} times as much"
@@ -52,7 +50,7 @@ def needless_term(suspect: Suspect) -> str | None:
 
 
 def within_chance(suspect: Suspect) -> str | None:
-    if suspect.survey.recurs or not (near := suspect.neighbourhood):
+    if suspect.recurs or not (near := suspect.neighbourhood):
         return None
     most = max(near.baseline * math.exp(-_complexity_penalty(suspect)), EXACT_DRIFT)
     if suspect.evidence.drift > most or near.drift > most:  # the first spares most refits
@@ -65,7 +63,7 @@ def has_a_rival(suspect: Suspect) -> str | None:
     near = _in_doubt(suspect)
     if not near or all(map(is_tied, near.terms)):  # no single column could stand in for one
         return None
-    if suspect.survey.recurs or suspect.evidence.within_noise:
+    if suspect.recurs or suspect.evidence.within_noise:
         return None
     if max(near.drift, suspect.evidence.drift) < EXACT_DRIFT:
         return None
@@ -78,7 +76,7 @@ def has_a_rival(suspect: Suspect) -> str | None:
 
 
 def start_of_a_series(suspect: Suspect) -> str | None:
-    own, recurs, names = suspect.candidate.terms, suspect.survey.recurs, suspect.survey.names
+    own, recurs, names = suspect.candidate.terms, suspect.recurs, suspect.survey.names
     # A quadratic form is the leading order of any energy, and a finding even if more follows.
     if recurs and all(is_polynomial(term, names) and degree(term, names) <= 2 for term in own):
         return None
@@ -105,7 +103,7 @@ RULES = (within_chance, needless_term, fits_each_run, has_a_rival, start_of_a_se
 def _in_doubt(suspect: Suspect) -> Neighbourhood | None:
     """Where the motion is recurrent and only noise is left, each term was shown to be needed."""
     evidence, candidate = suspect.evidence, suspect.candidate
-    is_shown = suspect.survey.recurs and evidence.within_noise
+    is_shown = suspect.recurs and evidence.within_noise
     is_ample = suspect.train.count >= AMPLE_RUNS or evidence.bound < AMPLE_BOUND
     is_short = longest_series(candidate) <= SERIES_TERMS
     is_plain = suspect.free_numbers <= len(candidate.expr.symbols) and is_short
@@ -114,14 +112,10 @@ def _in_doubt(suspect: Suspect) -> Neighbourhood | None:
 
 def _complexity_penalty(suspect: Suspect) -> float:
     """What the choice of its columns, products and numbers could gain, in log drift."""
-    survey = suspect.survey
-    choice = CHOICE_PENALTY * math.log(max(survey.moving.sum() / 2, 1))
-    own = parts(suspect.candidate.expr)
-    degrees = (degree(term, survey.names) for term in own if not is_tied(term))
-    shape = sum(choice + max(each - 1, 0) for each in degrees)
+    products = sum(max(degree(term, suspect.survey.names) - 1, 0) for term in suspect.chosen_terms)
     # A real drift has much the same shape on each run, so a few runs are the easier to fit.
     scarcity = 1 if suspect.evidence.within_noise else 1 + 2 / max(suspect.train.count, 2)
-    return scarcity * (shape + NUMBER_PENALTY * suspect.free_numbers)
+    return scarcity * (suspect.freedom + products)
 
 
 def _gain_of_all(suspect: Suspect, near: Neighbourhood, terms: Sequence[Expr]) -> float:

@@ -19,7 +19,7 @@ def follows_one_path(suspect: Suspect) -> str | None:
     if evidence.trajectories >= SEVERAL_RUNS or not wanders:
         return None
     # A fitted number may be a mass or a stiffness. In a sum of columns it is any tangent's slope.
-    most = 1 if suspect.survey.recurs and not suspect.candidate.is_sum else 0
+    most = 1 if suspect.recurs and not suspect.candidate.is_sum else 0
     if suspect.free_numbers > most or evidence.drift > ONE_RUN_DRIFT:
         return "it wanders, and along one run many formulas wander as little"
     return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -13,11 +14,13 @@ from ngcg.formula import Expr
 from ngcg.laws import Candidate
 from ngcg.precision import EXACT_DRIFT
 from ngcg.stats import Evidence, Survey
-from ngcg_plugins.fitting.forms import free_numbers
+from ngcg_plugins.fitting.forms import free_numbers, is_tied, parts
 from ngcg_plugins.fitting.moments import Sampler
 from ngcg_plugins.verifiers.curve_fits.neighbourhood import Neighbourhood
 
 GAP_STEPS = 3.5  # times the steps on either side: two dropped rows are no gap
+NUMBER_PENALTY = 1.5  # in the logarithm of the drift: a free number gains a factor of four or five
+CHOICE_PENALTY = 0.4  # for a term, times the log of the columns: the best of n is about √n better
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,23 @@ class Suspect:
     @cached_property
     def free_numbers(self) -> int:
         return free_numbers(self.candidate)
+
+    @cached_property
+    def chosen_terms(self) -> list[Expr]:
+        """Those that the search picked one by one."""
+        return [term for term in parts(self.candidate.expr) if not is_tied(term)]
+
+    @cached_property
+    def freedom(self) -> float:
+        """What the choice of its columns and numbers could gain, in log drift."""
+        choice = CHOICE_PENALTY * math.log(max(len(self.moving) / 2, 1))
+        return choice * len(self.chosen_terms) + NUMBER_PENALTY * self.free_numbers
+
+    @cached_property
+    def recurs(self) -> bool:
+        """Whether the motion comes back too often to be traced: each number can follow a swing."""
+        numbers = self.freedom / NUMBER_PENALTY + 1  # its value is fitted too
+        return self.survey.recurs and numbers < self.survey.swings
 
     @cached_property
     def is_beyond_luck(self) -> bool:
