@@ -26,6 +26,7 @@ from ngcg_plugins.extractors.limits import MOST_MATRIX_ENTRIES
 ROUNDING_ERRORS = 2.0  # that a sum may scatter by: those of slow columns are far from independent
 MOST_LEFT = 0.01  # of a term's motion: coarse digits can hide a mere likeness of columns
 SPARE_ROWS = 8  # beyond one for each term: with so many, no sum gets under MOST_LEFT by chance
+MOST_COLUMNS_OF_A_SHORT_LOG = 64  # each beyond the rows makes a long sum, which is slow to rule out
 LARGEST_COEFFICIENT = 6  # of an integer sum, such as the three pressures' mean or a sugar's carbon
 
 
@@ -35,7 +36,7 @@ class Identities:
     def extract(self, context: SearchContext) -> Iterator[Expr]:
         survey, data, moving = context.survey, context.train, [*Variables(context).moving]
         most_terms = min(len(moving), len(data.times) - data.count - SPARE_ROWS)
-        if most_terms < 2 or len(moving) ** 2 > MOST_MATRIX_ENTRIES:
+        if most_terms < 2 or len(moving) > max(most_terms, MOST_COLUMNS_OF_A_SHORT_LOG):
             return
         # Precise runs that never recur keep many fitted sums, which need the libraries' tests.
         may_fit = survey.recurs or Design(data, survey).noise_drift > LOOSE_SOLVER_DRIFT
