@@ -49,8 +49,6 @@ def pairs_of(data: Trajectories, moving: NDArray[np.bool_], stride: int) -> Pair
 def swings_of(data: Trajectories, moving: NDArray[np.bool_], scales: Array, stride: int) -> float:
     """How often a trajectory crosses its middle, on average. Zero unless a fair share recur.
 
-    One recurs if it swings back and forth, or closes on itself.
-
     Where the motion is not recurrent, any flow in n variables keeps n - 1 smooth functions constant
     (the flow-box theorem), and enough terms approximate them. A small drift then proves little.
     """
@@ -60,9 +58,16 @@ def swings_of(data: Trajectories, moving: NDArray[np.bool_], scales: Array, stri
         width = min(stride, 1 + len(sums) // 20)
         path = sums[width:] - sums[:-width]  # a moving sum, to quiet the noise
         if len(path) > RECURS:
-            counts.append(count if (count := _swings(path)) >= RECURS else RECURS * _closes(path))
+            counts.append(_recurrent_swings(path))
     recurs = counts and np.count_nonzero(counts) >= FAIR_SHARE * len(counts)
     return float(np.mean(counts)) if recurs else 0.0
+
+
+def _recurrent_swings(path: Array) -> int:
+    """Zero unless it swings back and forth, or closes on itself, which counts as the fewest."""
+    if (count := _swings(path)) >= RECURS:
+        return count
+    return RECURS if _closes(path) else 0
 
 
 def _swings(path: Array) -> int:

@@ -41,7 +41,7 @@ class Survey:
     the signal takes. recurs: the trajectories come back. angular: could be an angle.
     noise_model: how the noise grows with the value, and over how many rows it is correlated.
     constant_sizes: for a column that is constant to round-off, what that is round-off of; else 0.
-    swings: how often the trajectories that recur cross their middle, all told.
+    swings: how often the trajectories cross their middle, all told; zero unless they recur.
     """
 
     names: tuple[str, ...]
