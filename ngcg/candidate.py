@@ -11,7 +11,7 @@ from ngcg.formula import Expr
 from ngcg.stats import Evidence
 
 Kind = Literal["laws", "relations", "approximate", "rejected"]
-Origin = Literal["given", "exact", "inexact"]
+Origin = Literal["given", "exact", "inexact", "derived"]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Verdict:
 class Candidate:
     """`expr` is constant, or else d(expr)/dt = `rate`.
 
-    origin: it was given complete, or is a library's null vector, or its best inexact fit.
+    origin: it was given complete, or is a library's null vector, or its best inexact fit; or
+    it was derived from equations of motion, and never fitted to be constant.
     errors, rate_errors: the standard errors of fitted coefficients, by term.
     coefficients: symbols that have their own value on each trajectory, with those values.
     remark: a sentence for the user, beside the verdict. restates: approximate laws that say the

@@ -16,6 +16,7 @@ from ngcg.data import Array, Trajectories
 from ngcg.errors import InputError
 from ngcg.files import write_text
 from ngcg.formula import Expr, evaluate, number, parse, to_latex, to_sympy
+from ngcg.motion import Motion, Stretch
 from ngcg.sections import APPROXIMATE, LAWS, RELATIONS, STANDING, VERDICTS, Section, qualified
 from ngcg.stats.quantities import Quantity, values_of
 
@@ -160,8 +161,10 @@ class Findings:
     sections: the lists that kinds of law bring. other_lists: those that have no field here, by key.
     incomplete: why the result is `partial`. failed_plugins: those that broke.
     extras: what else is stored beside the findings, such as an "elimination".
-    `learned` (one for each of `unexplained`) and `held_out` (a few trajectories, for plots) are
-    not stored.
+    equations: those of motion, if laws were read off them. unexplained_motion: the share that they
+    leave on unseen rows. stretches: where they hold, as (trajectory from 0, first time, last time).
+    `learned` (one for each of `unexplained`), and `held_out` and `motion` (for plots), are not
+    stored.
     """
 
     symbols: Mapping[str, str]
@@ -176,6 +179,9 @@ class Findings:
     families: tuple[Formula, ...] = ()
     rejected: tuple[Formula, ...] = ()
     unexplained: int = 0
+    equations: tuple[str, ...] = ()
+    unexplained_motion: float | None = None
+    stretches: tuple[Stretch, ...] = ()
     method: str = "ngcg"
     partial: bool = False
     incomplete: tuple[str, ...] = ()
@@ -199,6 +205,7 @@ class Findings:
     extras: Mapping[str, Any] = field(default_factory=dict, metadata=_UNSTORED)
     learned: tuple[LearnedQuantity, ...] = field(default=(), compare=False, metadata=_UNSTORED)
     held_out: Trajectories | None = field(default=None, compare=False, metadata=_UNSTORED)
+    motion: Motion | None = field(default=None, compare=False, metadata=_UNSTORED)
 
     def formulas(self, key: str) -> tuple[Formula, ...]:
         """The list that the JSON has under `key`, whichever plugin made it."""
@@ -246,6 +253,7 @@ class Findings:
         keys = dict.fromkeys([*_FIELDS, *(section.key for section in sections)])
         lists = {key: stored[key] if key in VERDICTS else stored.get(key, ()) for key in keys}
         restored: dict[str, Any] = _restored(cls, stored) | {"sections": sections}
+        restored["stretches"] = tuple(map(tuple, restored.get("stretches", ())))
         extras = {key: stored[key] for key in stored if key not in ("schema", *restored, *keys)}
         entries = [(key, formula(entry)) for key in keys for entry in lists[key]]
         return cls(**restored, extras=extras).with_entries(entries)

@@ -16,12 +16,15 @@ from ngcg.candidate import Candidate, Origin, Verdict
 from ngcg.data import Trajectories
 from ngcg.formula import Expr
 from ngcg.independence import Space
+from ngcg.motion import Motion
 from ngcg.precision import ROUGH_SINE
 from ngcg.roles import SearchContext, Stage
 from ngcg.sections import Section
 from ngcg.stats import Survey
 
-__all__ = ["Candidate", "LawContext", "LawKind", "Offer", "Origin", "Section", "Series", "Space"]
+__all__ = [
+    "Candidate", "LawContext", "LawKind", "Motion", "Offer", "Origin", "Section", "Series", "Space",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +34,15 @@ class Series:
     What it needs beyond the columns, such as an integral or the time, goes in `data.inputs`.
     tolerance: the drift that computing the series may add, as a quadrature does.
     has_levels: a law's value differs between trajectories. False where that would show nothing.
+    survey: that of `data`, if it has variables of its own. unexplained: as in `Evidence`.
     """
 
     expr: Expr
     data: Trajectories
     tolerance: float = 0.0
     has_levels: bool = True
+    survey: Survey | None = None
+    unexplained: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +74,8 @@ class LawContext(SearchContext):
     """What a kind's search is given. It holds no test row.
 
     offers: all that extractors have yielded.
-    settled, leading: those of the kinds whose formulas are themselves constant.
+    settled, leading: those of the kinds whose formulas are themselves constant. found: the
+    leading ones of every kind.
     is_lone: there are too few trajectories to hold one out.
     `searched(text)` tells the user what was searched. A failure within `with guarded():` makes the
     result partial, and the search goes on after the block.
@@ -78,6 +85,7 @@ class LawContext(SearchContext):
     offers: Sequence[Offer]
     settled: Sequence[Candidate]
     leading: Sequence[Candidate]
+    found: Sequence[Candidate] = ()
     space: Space
     is_lone: bool
     trial: Trial
@@ -117,6 +125,18 @@ class LawKind:
     def claims(self, candidate: Candidate) -> bool:
         """Whether a formula that the user gave to `verify` is of this kind."""
         return False
+
+    def vouches(self, candidate: Candidate, context: LawContext) -> bool:
+        """Whether it has its own evidence for a user's formula that another kind had to reject."""
+        return False
+
+    def section_of(self, candidate: Candidate) -> Section | None:
+        """For a kind whose laws do not all go in one list."""
+        return self.section
+
+    def motion(self, data: Trajectories) -> Motion | None:
+        """The equations that its listed laws come from, and where in all the `data` they hold."""
+        return None
 
     def series(self, candidate: Candidate, data: Trajectories, survey: Survey) -> Series | None:
         """What should be constant on `data`; None if it cannot be computed there."""

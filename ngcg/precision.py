@@ -21,7 +21,7 @@ EXACT_DRIFT = 1e-9  # a careful integrator's error; no curve fit gets here by lu
 SOLVER_DRIFT = 1e-5  # an ordinary integrator's or a quadrature's error, and no instrument's
 LOOSE_SOLVER_DRIFT = 3e-4  # a loose integrator's; below it a law is still a near-exact dependency
 APPROXIMATE_DRIFT = 0.05  # the most for an approximate law: a good pendulum's friction gives 0.03
-NO_LAW_DRIFT = 0.1  # a formula that drifts more is surely no law; many that drift less are none
+NO_LAW_DRIFT = 0.1  # by itself, a formula that drifts more is no law; many that drift less are none
 
 SEVERAL_RUNS = 3  # two to search on and one to judge; and two values may differ by chance
 

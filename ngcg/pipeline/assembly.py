@@ -37,10 +37,11 @@ def assemble(
     learned: Sequence[tuple[Quantity, Evidence]] = (),
     method: str = "ngcg",
 ) -> Result:
-    data, survey = dataset.trajectories, judge.screen.survey
+    motion, survey = judge.motion, judge.screen.survey
+    data = motion.states if motion else dataset.trajectories
     sections = {name: kind.section for name, kind in kinds.items() if kind.section}
     readings = {c: read(c.expr, log.notations) for c in shown}
-    entries = [_entry(c, sections.get(c.kind), data, readings[c]) for c in shown]
+    entries = [_entry(c, _section(c, kinds), data, readings[c]) for c in shown]
     columns = (*data.names, *data.params, *data.inputs)
     added = {name for c in shown for name in c.expr.symbols if name not in c.coefficients}
     result = Result(
@@ -48,13 +49,13 @@ def assemble(
         variables=data.names,
         parameters=tuple(data.params),
         inputs=tuple(data.inputs),
-        sections=tuple(sections.values()),
+        sections=tuple(dict.fromkeys(sections.values())),
         unexplained=len(learned),
         method=method,
         partial=log.partial,
         incomplete=tuple(log.incomplete),
         failed_plugins=tuple(log.failed),
-        reading=dataset.notes,
+        reading=(*dataset.notes, *(motion.notes if motion else ())),
         notation=tuple(dict.fromkeys(line for one in readings.values() for line in one.legend)),
         held_out_by=judge.description,
         noise=_noise(survey),
@@ -72,7 +73,16 @@ def assemble(
         ),
         held_out=judge.plotted(shown),
     )
+    if motion:
+        result = replace(
+            result, equations=motion.equations, unexplained_motion=motion.unexplained,
+            stretches=motion.stretches, motion=motion,
+        )  # fmt: skip
     return result.with_entries(entries)
+
+
+def _section(candidate: Candidate, kinds: Mapping[str, LawKind]) -> Section | None:
+    return kinds[candidate.kind].section_of(candidate) if candidate.kind in kinds else None
 
 
 def _library_versions() -> dict[str, str]:

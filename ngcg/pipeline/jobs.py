@@ -63,9 +63,9 @@ def discover(
                 rivals += kind.rivals(shown)
         learned = judge.unexplained([*formless, *run.invariants], [c for c in shown if c.passes])
     most = judge.screen.space.most
-    if not most:
+    if not (most or judge.motion):
         log.cut_short("only one variable changes, which leaves no formula to search for")
-    elif not (log.searched or log.partial or len(run.known) >= most):
+    elif not (judge.motion or log.searched or log.partial or len(run.known) >= most):
         log.cut_short("no library of terms could be searched")
     result = assemble(dataset, settings, log, judge, kinds, shown, learned)
     return replace(result, pareto=pareto(rivals, judge.screen))
@@ -102,7 +102,20 @@ def verify(
         candidate = Candidate(expr, "user", rate=None if rate == ZERO else rate)
         claimed[_kind_of(candidate, kinds)].append(candidate)
     judged = [one for name, own in claimed.items() for one in judge.verdicts(name, own)]
+    run = Run(log=log, lineup=lineup, screen=judge.screen, kinds=kinds, extractors={}, terms=())
+    judged = [one if one.passes else _appealed(one, run, judge) for one in judged]
     return assemble(dataset, settings, log, judge, kinds, judged, method="verify")
+
+
+def _appealed(rejected: Candidate, run: Run, judge: Judge) -> Candidate:
+    """A formula that drifts too much by itself may still follow from the equations of motion."""
+    for name, kind in run.kinds.items():
+        with run.lineup.blamed("law", name):
+            if kind.vouches(rejected, run.law_context(name)):
+                (again,) = judge.verdicts(name, [rejected])
+                judge.take_motion(name, [again])
+                return again if again.passes else rejected
+    return rejected
 
 
 def _kind_of(candidate: Candidate, kinds: Mapping[str, LawKind]) -> str:

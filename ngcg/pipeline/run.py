@@ -81,6 +81,7 @@ class Run:
             offers=tuple(self.offers),
             settled=self.settled,
             leading=self.leading,
+            found=[candidate for kind in self.kinds.values() for candidate in kind.leading],
             space=self.screen.space,
             is_lone=self.screen.seen.is_lone,
             trial=trial,

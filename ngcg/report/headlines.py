@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 from ngcg.findings import Findings, headed
 from ngcg.sections import RELATIONS
+
+STRETCHES_NAMED = 6  # the JSON has them all
 
 
 def shortfall(result: Findings) -> str:
@@ -31,6 +35,20 @@ def headline(result: Findings) -> str:
     if parts or relations:
         return _joined(parts + relations)
     return "Incomplete search" if result.partial else nothing_found(result)
+
+
+def stretches_text(result: Findings) -> str:
+    """Where the equations of motion hold."""
+    runs: dict[int, list[str]] = {}
+    for run, start, end in result.stretches[:STRETCHES_NAMED]:
+        digits = max(3 - math.floor(math.log10(end - start)), 1) - 1
+        runs.setdefault(run, []).append(f"{start:.{digits}f} to {end:.{digits}f}")
+    is_lone = not any(run for run, _, _ in result.stretches)
+    parts = [
+        _joined(times) + ("" if is_lone else f" in run {run + 1}") for run, times in runs.items()
+    ]
+    more = len(result.stretches) - STRETCHES_NAMED
+    return f"Free motion from t = {'; '.join(parts)}{f'; and {more} more' if more > 0 else ''}."
 
 
 def _joined(parts: list[str]) -> str:

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ngcg.errors import counted, percent
 from ngcg.findings import Findings, Formula, has_found, headed
-from ngcg.report.headlines import nothing_found, shortfall
+from ngcg.report.headlines import nothing_found, shortfall, stretches_text
 from ngcg.report.proofs import constants_text, proof_text
 from ngcg.report.text import capitalised, printable
 from ngcg.sections import APPROXIMATE, LAWS, RELATIONS
@@ -50,6 +50,8 @@ def _answer(result: Findings) -> Iterator[RenderableType]:
         title += f": {len(formulas)}" if len(formulas) > 1 else ""
         heading = Text(printable(capitalised(title)), f"bold {_COLOURS.get(section, 'blue')}")
         yield Group(heading, *_entries(formulas, result))
+    if result.equations:
+        yield Group(Text("Equations of motion", "bold"), *_equations(result))
     if count := result.unexplained:
         what = "quantity is" if count == 1 else "quantities are"
         yield Text(
@@ -60,6 +62,11 @@ def _answer(result: Findings) -> Iterator[RenderableType]:
     if result.rejected and (result.method != "ngcg" or not (found or result.relations)):
         title = "Rejected" if result.method == "verify" else "Closest rejected"
         yield Group(Text(title, "bold red"), *_entries(result.rejected, result))
+
+
+def _equations(result: Findings) -> Iterator[RenderableType]:
+    yield from (_Wrapped(equation, "") for equation in result.equations)
+    yield _Hanging(stretches_text(result), " " * 6)
 
 
 def _entries(formulas: Sequence[Formula], result: Findings) -> Iterator[RenderableType]:
@@ -116,17 +123,18 @@ class _Hanging:
 class _Wrapped:
     """A formula that breaks only before a sign."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, style: str = "bold") -> None:
+        self.style = style
         self.pieces = re.split(r" (?=[-+=] )", printable(text))
 
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
         line = "  " + self.pieces[0]
         for piece in self.pieces[1:]:
             if len(line) + len(piece) >= options.max_width:
-                yield Text(line, "bold")
+                yield Text(line, self.style)
                 line = "   "
             line += " " + piece
-        yield Text(line, "bold")
+        yield Text(line, self.style)
 
 
 def _figure(value: float | None) -> str:

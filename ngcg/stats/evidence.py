@@ -51,6 +51,7 @@ class Evidence:
     as a count and a median length. baseline: the drift that it would have if its variables moved
     independently. flaw: why it looks like a curve fit; empty if it does not.
     unconfirmed: only its own scatter says that there is noise.
+    unexplained: if it follows from equations of motion, the share of the motion that they leave.
     """
 
     drift: float = math.inf
@@ -68,6 +69,7 @@ class Evidence:
     baseline: float = math.inf
     flaw: str = ""
     unconfirmed: bool = False
+    unexplained: float | None = None
 
     def no_better_than(self, other: Evidence) -> Evidence:
         return replace(

@@ -13,12 +13,13 @@ from functools import reduce
 import numpy as np
 
 from ngcg.candidate import Candidate
-from ngcg.data import Dataset, Split, Trajectories
+from ngcg.data import Dataset, Indices, Split, Trajectories
 from ngcg.errors import InputError, NotApplicable
 from ngcg.findings import series_name
 from ngcg.formula import evaluate
 from ngcg.independence import Space
 from ngcg.laws import LawKind
+from ngcg.motion import Motion
 from ngcg.precision import SEVERAL_RUNS
 from ngcg.settings import Settings
 from ngcg.stats import Evidence, Survey
@@ -43,6 +44,8 @@ class Judge:
     ) -> None:
         self._data, self._test, self._survey, self._kinds = data, test, screen.survey, kinds
         self.description, self.screen = description, screen
+        self.motion: Motion | None = None  # of a kind that has a law listed
+        self._moved_by = ""
         # The rows that evidence is measured on, the most first. A few test runs could miss a drift.
         self._parts = [test]
         if screen.seen.is_scarce and test is not data:
@@ -84,8 +87,21 @@ class Judge:
         self, kind: str, judged: Sequence[Candidate], shown: Sequence[Candidate]
     ) -> list[Candidate]:
         """`shown`, with what the kind keeps of its `judged` candidates."""
-        data = self._with_their_symbols(self._data, [c for c in (*shown, *judged) if c.passes])
-        return self._kinds[kind].listed(judged, shown, data, self._survey)
+        passing = [c for c in (*shown, *judged) if c.passes]
+        if self.motion:
+            data, survey = self.motion.states, self.motion.survey
+        else:
+            data, survey = self._data, self._survey
+        listed = self._kinds[kind].listed(
+            judged, shown, self._with_their_symbols(data, passing), survey
+        )
+        self.take_motion(kind, listed)
+        return listed
+
+    def take_motion(self, kind: str, listed: Sequence[Candidate]) -> None:
+        """From here on, formulas may have the variables that this kind's equations add."""
+        if not self.motion and any(c.passes and c.kind == kind for c in listed):
+            self.motion, self._moved_by = self._kinds[kind].motion(self._data), kind
 
     def evidence(self, quantity: Quantity) -> Evidence:
         """The figures alone, for a claim that no verifier overrules."""
@@ -101,6 +117,8 @@ class Judge:
         there only one that holds to the tolerance is news.
         """
         screen, test = self.screen, self._test
+        if self.motion and self.motion.states.names != test.names:
+            return []  # they were sought in a part of the state
         space = Space(self._with_their_symbols(self._data, listed), self._survey)
         return [
             (quantity, evidence)
@@ -114,17 +132,24 @@ class Judge:
     def plotted(self, shown: Sequence[Candidate]) -> Trajectories:
         """A few of the trajectories that judged, with each series that is not its formula."""
         takes_all = self.screen.seen.is_scarce or any(c.coefficients for c in shown)
+        if self.motion:
+            data = self._with_series(self.motion.states, shown)
+            return data.take(_few(data), PLOTTED_ROWS)
         data = self._with_their_symbols(self._data if takes_all else self._test, shown)
-        data = data.take(
-            np.unique(np.linspace(0, data.count - 1, PLOTTED_TRAJECTORIES).astype(int))
-        )
-        for candidate in (c for c in shown if c.kind):  # before thinning, which spoils an integral
-            series = self._kinds[candidate.kind].series(candidate, data, self._survey)
+        data = self._with_series(data.take(_few(data)), shown)
+        return data.take(range(data.count), PLOTTED_ROWS)
+
+    def _with_series(self, data: Trajectories, shown: Sequence[Candidate]) -> Trajectories:
+        """Before thinning, which spoils an integral."""
+        for candidate in (c for c in shown if c.kind):
+            source = self._data if self.motion and candidate.kind == self._moved_by else data
+            survey = self.motion.survey if self.motion else self._survey
+            series = self._kinds[candidate.kind].series(candidate, source, survey)
             if series and series.expr != candidate.expr and _has_rows_of(series.data, data):
                 values = evaluate(series.expr, series.data.columns())
                 name = series_name(candidate.expr, candidate.rate)
                 data = replace(data, inputs={**data.inputs, name: values})
-        return data.take(range(data.count), PLOTTED_ROWS)
+        return data
 
     def _with_their_symbols(self, data: Trajectories, shown: Sequence[Candidate]) -> Trajectories:
         """With a column for each symbol that the formulas add: a coefficient, or the time."""
@@ -133,9 +158,13 @@ class Judge:
                 data = replace(data, params={**data.params, **candidate.coefficients})
             if candidate.expr.symbols.difference(data.names, data.params, data.inputs):
                 series = self._kinds[candidate.kind].series(candidate, data, self._survey)
-                if series and _has_rows_of(series.data, data):
+                if series and not series.survey and _has_rows_of(series.data, data):
                     data = series.data
         return data
+
+
+def _few(data: Trajectories) -> Indices:
+    return np.unique(np.linspace(0, data.count - 1, PLOTTED_TRAJECTORIES).astype(int))
 
 
 def _has_rows_of(data: Trajectories, other: Trajectories) -> bool:

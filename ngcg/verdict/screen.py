@@ -74,17 +74,24 @@ class Screen:
         return verdict
 
     def evidence_of(self, series: Series, tries: int = 1) -> Evidence:
-        return self.evidence(series.expr, series.data, tries, series.has_levels)
+        evidence = self.evidence(series.expr, series.data, tries, series.has_levels, series.survey)
+        return replace(evidence, unexplained=series.unexplained)
 
     def evidence(
-        self, quantity: Quantity, data: Trajectories, tries: int = 1, has_levels: bool = True
+        self,
+        quantity: Quantity,
+        data: Trajectories,
+        tries: int = 1,
+        has_levels: bool = True,
+        survey: Survey | None = None,
     ) -> Evidence:
-        evidence = measure(quantity, data, self.survey, tries)
+        survey = survey or self.survey
+        evidence = measure(quantity, data, survey, tries)
         if isinstance(quantity, Expr) and evidence.drift < HOPELESS_DRIFT:
-            factor = cancellation(quantity, data, self.survey)
+            factor = cancellation(quantity, data, survey)
             evidence = replace(evidence, baseline=factor * max(evidence.raw_drift, LEAST_SCATTER))
         if has_levels and self.seen.is_lone:  # with no trajectories to tell apart, pieces stand in
-            apart = measure(quantity, pieces(data, SEVERAL_RUNS), self.survey).differs
+            apart = measure(quantity, pieces(data, SEVERAL_RUNS), survey).differs
             return replace(evidence, differs=evidence.differs or apart)
         count = max(evidence.trajectories, SEVERAL_RUNS)
         return replace(evidence, trajectories=count, differs=evidence.differs or not has_levels)
@@ -98,6 +105,7 @@ class Screen:
             tolerance=self.tolerance_of(series),
             series=series.expr,
             candidate=candidate,
+            survey=series.survey or self.survey,
         )
 
     def formless_context(

@@ -24,4 +24,9 @@ def register_laws() -> list[Plugin]:
             "Quantities that friction, a leak or an input changes slowly, with their rates.",
             f"{__name__}.balance:BalanceLaws",
         ),
+        Plugin(
+            "equations_of_motion",
+            "Energy, momenta and their losses, read off equations that are fitted to a recording.",
+            f"{__name__}.motion:EquationsOfMotion",
+        ),
     ]

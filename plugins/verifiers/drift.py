@@ -14,6 +14,7 @@ LAW_BOUND = 0.03  # noise may hide no more drift than this behind a claim
 SCARCE_ROWS = 30  # a trajectory: with fewer, its noise is known only to some tens of percent
 LOOSE_BOUND = 0.25  # past this the data cannot tell the formula from any other
 LOOSE_TEST_BOUND = 0.5  # if no drift shows: a test on a third of the runs doubles a bound
+CARRIED_DRIFT = 0.15  # for a law of good equations of motion: a filmed rig's rates give 0.1
 CANCELS = 4.0  # the baseline over the drift; two columns that merely rise together reach 3
 ONE_RUN = (
     "With under three runs, it may hold on these alone. Three or more, from different starting "
@@ -32,6 +33,13 @@ class DriftVerifier:
         return self._verdict(evidence, tolerance, LOOSE_BOUND)
 
     def _verdict(self, evidence: Evidence, tolerance: float, loosest: float) -> Verdict:
+        verdict = self._by_itself(evidence, tolerance, loosest)
+        is_carried = evidence.unexplained is not None and evidence.drift <= CARRIED_DRIFT
+        if verdict.kind == "rejected" and is_carried and math.isfinite(evidence.bound):
+            return Verdict("approximate", "Its drift alone would not show it to be conserved.")
+        return verdict
+
+    def _by_itself(self, evidence: Evidence, tolerance: float, loosest: float) -> Verdict:
         if not math.isfinite(evidence.bound):
             return Verdict(
                 "rejected",

@@ -32,6 +32,8 @@ class CurveFitVerifier:
         candidate, train, survey = context.candidate, context.train, context.survey
         if candidate is None or train is None or survey is None:  # then nothing was fitted
             return Verdict("laws")
+        if candidate.origin == "derived":  # its equations were fitted, and their kind tests those
+            return Verdict("laws")
         series = context.series or candidate.expr
         suspect = Suspect(
             candidate, series, context.data, train, survey, context.seed, context.evidence

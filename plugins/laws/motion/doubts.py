@@ -1,0 +1,112 @@
+"""Why equations that fit may still be no finding. Each test gives its reason, in the user's words."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngcg.data import Array, Indices
+from ngcg.errors import percent
+from ngcg.precision import SEVERAL_RUNS
+from ngcg_plugins.laws.motion.grammar import Term
+from ngcg_plugins.laws.motion.losses import Friction
+from ngcg_plugins.laws.motion.selection import KNEE_FLOOR
+
+MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
+ONE_ORBIT = 0.03  # the same beyond the noise, where the system never leaves one level of energy
+NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
+TERMS_OF_A_CURVE = 3  # in the same variables: so many follow any smooth curve
+OWN_CONSTANTS = 2.0  # the gain from a time scale for each run, beyond which runs are not alike
+MOSTLY_FREE, CLEAR = 0.5, 0.05  # of the motion that is used, unless so little of it is unexplained
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Equations on the windows of free motion that they were fitted on.
+
+    errors, changes: (window, variable), in units of each one's motion: what is unexplained, and all
+    of it. noise: (variable,), the share that the noise accounts for. runs: (window,).
+    swings: how often a variable turns back. numbers: how many were fitted.
+    coverage: the share of the windows in which something moves that are free.
+    """
+
+    errors: Array
+    changes: Array
+    noise: Array
+    runs: Indices
+    swings: int
+    numbers: int
+    coverage: float
+    friction: Friction
+    terms: Sequence[Term] = ()
+
+    @property
+    def levels(self) -> Array:
+        return np.sqrt(np.mean(self.errors**2, 0))
+
+    @property
+    def beyond_noise(self) -> float:
+        return float(np.sqrt(max(np.max(self.levels**2 - (NOISE_LEEWAY * self.noise) ** 2), 0)))
+
+
+def doubt_of(case: Case) -> str:
+    """The first reason; empty if there is none."""
+    return next(filter(None, (test(case) for test in TESTS)), "")
+
+
+def explain_too_little(case: Case) -> str | None:
+    if (share := case.levels.max()) > MOST_UNEXPLAINED:
+        return f"they leave {percent(share)} of the motion unexplained"
+    if case.coverage < MOSTLY_FREE and share > CLEAR:
+        return f"they hold roughly, and on only {percent(case.coverage)} of the motion"
+    return None
+
+
+def too_few_swings(case: Case) -> str | None:
+    """Any curve that does not turn back obeys some equation."""
+    if case.swings < case.numbers:
+        return "the motion turns back too seldom for the numbers that were fitted"
+    return None
+
+
+def need_a_drive(case: Case) -> str | None:
+    return "they would need a source of energy" if case.friction.gains else None
+
+
+def trace_one_orbit(case: Case) -> str | None:
+    """Any wave that is alike backwards has some potential. A second level would test it."""
+    has_levels = case.friction.losses or len(np.unique(case.runs)) >= SEVERAL_RUNS
+    if not has_levels and case.beyond_noise > ONE_ORBIT:
+        return "they hold roughly, and at one energy only, as they would for a driven motion"
+    return None
+
+
+def are_a_series(case: Case) -> str | None:
+    """No rig needs more than a mass for each pair of coordinates, and two forces for each."""
+    size, groups = case.errors.shape[1], Counter((t.pairs, t.factor.symbols) for t in case.terms)
+    is_long = len(case.terms) > size * (size + 1) / 2 + 2 * size + 1
+    is_curve = max(groups.values(), default=0) >= TERMS_OF_A_CURVE
+    if is_long or (is_curve and case.beyond_noise > KNEE_FLOOR / 2):
+        return "they have so many terms that they could follow any smooth force"
+    return None
+
+
+def differ_between_runs(case: Case) -> str | None:
+    runs = np.unique(case.runs, return_inverse=True)[1]
+    along, squares = (
+        np.array([np.bincount(runs, column) for column in (case.changes * other).T])
+        for other in (case.errors, case.changes)
+    )
+    total = np.sum(case.errors**2) + case.errors.size * KNEE_FLOOR**2
+    if runs.any() and total > OWN_CONSTANTS**2 * (total - np.sum(along**2 / (squares + 1e-300))):
+        return "their constants differ between the runs"
+    return None
+
+
+TESTS = (
+    explain_too_little, too_few_swings, need_a_drive, trace_one_orbit, are_a_series,
+    differ_between_runs,
+)  # fmt: skip

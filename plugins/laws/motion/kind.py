@@ -1,0 +1,217 @@
+"""Laws that are read off identified equations, and judged on the stretches where those hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import compress
+
+import numpy as np
+
+from ngcg.data import Trajectories
+from ngcg.errors import percent
+from ngcg.formula import Expr, gradient
+from ngcg.laws import Candidate, LawContext, LawKind, Motion, Section, Series, Space
+from ngcg.precision import ROUGH_SINE, SEVERAL_RUNS, SOLVER_DRIFT
+from ngcg.roles import Stage, Verdict
+from ngcg.stats import Survey
+from ngcg_plugins.laws.balance import BalanceLaws
+from ngcg_plugins.laws.balance.budget import budgeted, pace
+from ngcg_plugins.laws.balance.standard import MEASURED, MOST_PACE, SIMULATED, standard_of
+from ngcg_plugins.laws.motion.doubts import CLEAR, MOST_UNEXPLAINED
+from ngcg_plugins.laws.motion.models import MOST_COORDINATES, Model, identified
+from ngcg_plugins.laws.motion.observation import Observation, observed
+from ngcg_plugins.laws.motion.simulation import simulated
+
+MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
+WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
+KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
+PROBES = 500  # states at which that is asked
+
+
+class EquationsOfMotion(LawKind):
+    section = BalanceLaws.section
+    stages = (Stage.LIBRARIES, Stage.RATES)
+
+    def __init__(self) -> None:
+        self._model: Model | None = None
+        self._train: Trajectories | None = None
+        self._observations: dict[Trajectories, Observation | None] = {}
+
+    def search(self, context: LawContext) -> None:
+        if self._train is None and _is_wanted(context):
+            self._identify(context)
+            passed = (context.trial(law) for law in (self._model.laws if self._model else ()))
+            self.leading = [law for law in passed if law.passes]
+
+    def _identify(self, context: LawContext) -> None:
+        self._train, survey = context.train, context.survey
+        if context.train.params or context.train.inputs or survey.moving.sum() > MOST_COLUMNS:
+            context.skip("equations of motion: parameters, inputs or too many columns")
+            return
+        model = identified(context.train, survey, lambda: context.seconds_left < 0)
+        if model:
+            context.searched(
+                "equations of motion" + (f" (set aside: {model.doubt})" * bool(model.doubt))
+            )
+        self._model = None if not model or model.doubt else model
+
+    def explains_all(self, context: LawContext) -> bool:
+        """Slow searches need a whole state that is conserved on every row, and several runs."""
+        seen = self._observed(context.validation)
+        if not seen or context.effort == "thorough":
+            return False
+        is_cut = seen.free.mean() < 1 - CLEAR or seen.stretches.names != context.train.names
+        return is_cut or context.is_lone or any(law.rate for law in self.leading)
+
+    def vouches(self, candidate: Candidate, context: LawContext) -> bool:
+        if self._train is None:
+            self._identify(context)
+        return self._is_kept(candidate.expr, context.train)
+
+    def section_of(self, candidate: Candidate) -> Section | None:
+        return self.section if candidate.rate else None
+
+    def _observed(self, data: Trajectories) -> Observation | None:
+        if data not in self._observations:
+            self._observations[data] = self._model and observed(self._model, data)
+        return self._observations[data]
+
+    def series(self, candidate: Candidate, data: Trajectories, survey: Survey) -> Series | None:
+        if not (seen := self._observed(data)):
+            return None
+        own = Series(
+            candidate.expr, seen.stretches, survey=seen.survey, unexplained=self._share(seen)
+        )
+        if candidate.rate is None:
+            return own
+        budget, data = budgeted(candidate.expr, candidate.rate, own.data, seen.survey)
+        return replace(own, expr=budget, data=data, tolerance=SIMULATED.drift, has_levels=False)
+
+    def _unseen(self, seen: Observation) -> np.ndarray:
+        """(window,). In a trial every row is the search's own, and then all count."""
+        assert self._train
+        unseen = seen.active & ~seen.among(self._train)
+        return unseen if unseen.any() else seen.active
+
+    def _share(self, seen: Observation) -> float:
+        errors = seen.errors[self._unseen(seen) & seen.free]
+        return float(np.sqrt(np.mean(errors**2, 0)).max()) if len(errors) else np.inf
+
+    def verdict(self, candidate: Candidate, data: Trajectories, survey: Survey) -> Verdict:
+        seen = self._observed(data)
+        assert seen
+        share, used = self._share(seen), seen.free[self._unseen(seen)].mean()
+        most = min(WORSE_UNSEEN * seen.model.unexplained + CLEAR, MOST_UNEXPLAINED)
+        if used < seen.model.coverage / 2 or not share <= most:
+            return Verdict("rejected", "Its equations fail on stretches that the fit never saw.")
+        if (
+            candidate.rate
+            and pace(candidate.expr, candidate.rate, seen.stretches, seen.survey) > MOST_PACE
+        ):
+            return Verdict("rejected", "It is lost nearly as fast as its own terms change.")
+        reason = (
+            f"It follows from the equations of motion, which leave {percent(share)} of the motion "
+            "unexplained on stretches that the fit never saw."
+        )
+        is_lone = candidate.rate is None and data.count < SEVERAL_RUNS
+        return Verdict("relations" if is_lone else "laws", reason)
+
+    def listed(
+        self,
+        judged: Sequence[Candidate],
+        shown: Sequence[Candidate],
+        data: Trajectories,
+        survey: Survey,
+    ) -> list[Candidate]:
+        """The equations overrule a formula that only nearly holds, or that lacks their friction."""
+        seen = self._observed(data)
+        if not (seen and any(law.passes for law in judged)):
+            return [*shown, *judged]
+        if any(law.coefficients and law.passes for law in shown):  # then each run has its own
+            return list(shown)
+        earlier = [law for law in shown if law.passes and self._stands(law, data)]
+        space = Space(seen.stretches, seen.survey)
+        span = space.live(earlier)
+        new = [law for law in judged if law.rate or space.sine(law.expr, span) > ROUGH_SINE / 2]
+        return super().listed(new, earlier, seen.stretches, seen.survey)
+
+    def _stands(self, law: Candidate, data: Trajectories) -> bool:
+        assert self._model
+        is_sure = law.verdict.kind == "laws" or law.evidence.raw_drift < SOLVER_DRIFT
+        state = {*self._model.equations.reading.state, *self._model.columns.state}
+        if (is_sure and not law.rate) or not law.expr.symbols <= state:
+            return True
+        has_friction = any(own.rate for own in self.leading)
+        return not (law.rate or has_friction) and self._is_kept(law.expr, data)
+
+    def _is_kept(self, expr: Expr, data: Trajectories) -> bool:
+        """Whether the equations conserve it without friction, off the recorded path as well."""
+        seen = self._observed(data)
+        if not seen or not (equations := seen.model.equations).is_complete:
+            return False
+        state, rng = equations.reading.state, np.random.default_rng(0)
+        at = seen.own_stretches.columns()
+        probes = {name: rng.choice(at[name], PROBES) for name in state}
+        if not expr.symbols <= probes.keys():
+            return False
+        parts = gradient(expr, probes, state) * equations.flow(probes, has_friction=False)
+        return bool(np.nanmedian(np.abs(parts.sum(1)) / np.linalg.norm(parts, axis=1)) < KEPT)
+
+    def motion(self, data: Trajectories) -> Motion | None:
+        if not (seen := self._observed(data)):
+            return None
+        model, own = seen.model, seen.own_stretches
+        equations = model.equations
+        ends = (own.times[own.starts[:-1]], own.times[own.starts[1:] - 1])
+        return Motion(
+            equations=(
+                *(f"{rod.angle} = {rod.definition}" for rod in model.rods),
+                *equations.written(data.names),
+            ),
+            unexplained=self._share(seen),
+            stretches=tuple(
+                zip(seen.chosen[seen.runs].tolist(), *(e.tolist() for e in ends), strict=True)
+            ),
+            states=seen.stretches,
+            survey=seen.survey,
+            notes=_notes(seen),
+            recorded=seen.raw,
+            runs=tuple(seen.chosen.tolist()),
+            simulate=partial(simulated, equations, own, model.clock)
+            if equations.is_complete
+            else None,
+        )
+
+
+def _is_wanted(context: LawContext) -> bool:
+    """Not where laws already use every variable. Exact data first gets the exact balance search."""
+    survey = context.survey
+    has_state = bool(survey.pairs)
+    if (
+        context.stage == Stage.LIBRARIES
+        and has_state
+        and standard_of(context.train, survey) != MEASURED
+    ):
+        return False
+    # Without rates, a relation may only be the length of a rod.
+    found = [
+        c for c in context.found if c.rate or c.verdict.kind == "laws" or (has_state and c.holds)
+    ]
+    used = frozenset[str]().union(*(law.expr.symbols for law in found))
+    return not used.issuperset(compress(survey.names, survey.moving))
+
+
+def _notes(seen: Observation) -> tuple[str, ...]:
+    readings = (seen.model.columns, seen.model.equations.reading)
+    rates = [
+        rate.name
+        for one in readings
+        for rate in one.rates.values()
+        if rate.name in seen.stretches.names
+    ]
+    notes = [f"Rates taken from the smoothed positions: {', '.join(rates)}."] if rates else []
+    if (left_out := 1 - seen.free.mean()) > 0:
+        notes.append(f"Left out {percent(left_out)} of the time as at rest, held or pushed.")
+    return tuple(notes)

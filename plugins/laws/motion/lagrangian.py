@@ -1,0 +1,182 @@
+"""A sparse Lagrangian on given windows: its terms first, then the origins that make them fewest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ngcg.data import Array
+from ngcg_plugins.laws.motion.chart import Chart
+from ngcg_plugins.laws.motion.grammar import Term, families_of
+from ngcg_plugins.laws.motion.recording import Recording
+from ngcg_plugins.laws.motion.selection import (
+    MOST_STEPS,
+    SETTLED_LOSS,
+    Columns,
+    Fit,
+    Search,
+    evaluated,
+    fitted,
+    inverse_of,
+    linearised,
+    penalty_of,
+)
+from ngcg_plugins.laws.motion.windows import Windows
+
+ORIGIN_WEIGHT = 0.6  # of a term: (x - 5)**2 reads better than x**2 - 10*x
+ROUGH = 0.03  # of the motion: with more unexplained, the last fit may be no good start
+NUDGE = 1e-5  # of a coordinate's spread, for the derivative in its origin
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrangian:
+    chart: Chart
+    terms: tuple[Term, ...]
+    fit: Fit
+
+    @property
+    def weight(self) -> float:
+        shifted = np.count_nonzero(self.chart.origins)
+        return sum(term.weight for term in self.terms) + ORIGIN_WEIGHT * shifted
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """motion: (column,), the unit of each one's error. weights: (window,)."""
+
+    recording: Recording
+    windows: Windows
+    motion: Array
+    weights: Array
+
+    def columns(self, chart: Chart, terms: Sequence[Term]) -> Columns:
+        columns = chart.columns(terms, self.recording, self.windows, self.motion)
+        return replace(columns, weights=self.weights)
+
+    @cached_property
+    def penalty(self) -> float:
+        size = len(self.motion)
+        return penalty_of(15 * size**3, self.windows.independent)  # about as many as the terms
+
+    def score(self, model: Lagrangian) -> float:
+        return model.fit.loss + self.penalty * model.weight
+
+    def search(self, chart: Chart, terms: Sequence[Term]) -> Search:
+        columns = self.columns(chart, terms)
+        is_defined = np.isfinite(columns.residuals).all((0, 1))
+        columns.residuals[..., ~is_defined] = 0
+        weights = np.array([term.weight for term in terms])
+        return Search(columns, np.where(is_defined, self.penalty * weights, np.inf))
+
+    def selected(self, chart: Chart, before: Lagrangian | None) -> Lagrangian | None:
+        """From the terms of the model `before`, or else from a spring for each coordinate."""
+        terms = chart.terms(self.recording)
+        search, fit = self.search(chart, terms), None
+        if before:
+            support = [terms.index(term) for term in before.terms]
+            fit = search.refitted(support, before.fit.coefficients)
+        fits = [search.descended(fit)] if fit else []
+        if not fits or fits[0].levels.max() > ROUGH:
+            fits += _from_each_start(search, terms, chart)
+        if not fits:
+            return None
+        fit = search.best(min(fits, key=search.score))
+        return Lagrangian(chart, tuple(terms[k] for k in fit.support), fit)
+
+    def pruned(self, model: Lagrangian) -> Lagrangian:
+        fit = self.search(model.chart, model.terms).pruned(
+            replace(model.fit, support=tuple(range(len(model.terms))))
+        )
+        if len(fit.support) == len(model.terms):
+            return model
+        return self.recentred(
+            Lagrangian(model.chart, tuple(model.terms[k] for k in fit.support), fit)
+        )
+
+    def recentred(self, model: Lagrangian) -> Lagrangian:
+        """With the origins fitted, less the terms that only stood in for a shift."""
+        every = list(range(len(self.motion)))
+        best = self._refined(model, every)
+        while shorter := next(
+            (one for one in self._shorter(best, every) if self._is_no_worse(one, best)), None
+        ):
+            best = shorter
+        for place in every:
+            origins = np.where(np.equal(every, place), 0, best.chart.origins)
+            if back := self._at(best, origins, best.fit.coefficients):
+                back = self._refined(back, np.flatnonzero(origins).tolist())
+                best = min(best, back, key=self.score)
+        return min(model, best, key=self.score)
+
+    def _is_no_worse(self, shorter: Lagrangian, model: Lagrangian) -> bool:
+        saved = sum(t.weight for t in model.terms) - sum(t.weight for t in shorter.terms)
+        return shorter.fit.loss < model.fit.loss + self.penalty * saved
+
+    def _at(self, model: Lagrangian, origins: Array, start: Array) -> Lagrangian | None:
+        chart = replace(model.chart, origins=origins)
+        fit = fitted(self.columns(chart, model.terms), range(len(model.terms)), start)
+        return fit and Lagrangian(chart, model.terms, fit)
+
+    def linearised(self, model: Lagrangian, free: Sequence[int]) -> tuple[Array, Array]:
+        """The Jacobian in the coefficients and then the `free` origins, and the residual."""
+        chart, fit = model.chart, model.fit
+        jacobian, residual = linearised(self.columns(chart, model.terms), fit)
+        shifts = []
+        for place in free:
+            nudge = NUDGE * np.std(self.recording.curves.states @ chart.joints[place])
+            origins = chart.origins + nudge * np.eye(len(self.motion))[place]
+            columns = self.columns(replace(chart, origins=origins), model.terms)
+            other = evaluated(columns, fit.support, fit.coefficients) or fit
+            moved = linearised(columns, replace(other, levels=fit.levels))[1] - residual
+            shifts.append(moved / nudge * (np.abs(moved).max() > NUDGE**2))  # not for round-off
+        return np.column_stack([jacobian, *shifts]), residual
+
+    def _stepped(self, model: Lagrangian, free: Sequence[int], step: Array) -> tuple[Array, Array]:
+        origins, count = model.chart.origins.copy(), len(model.terms)
+        origins[list(free)] += step[count:]
+        return origins, model.fit.coefficients + step[:count]
+
+    def _refined(self, model: Lagrangian, free: Sequence[int]) -> Lagrangian:
+        for _ in range(MOST_STEPS if free else 0):
+            jacobian, residual = self.linearised(model, free)
+            step = -self._inverse(model, free, jacobian) @ (slope := jacobian.T @ residual)
+            if -slope @ step < SETTLED_LOSS:
+                break
+            trials = (self._at(model, *self._stepped(model, free, step / 3**k)) for k in range(3))
+            if not (better := next((m for m in trials if m and m.fit.loss < model.fit.loss), None)):
+                break
+            model = better
+        return model
+
+    def _inverse(self, model: Lagrangian, free: Sequence[int], jacobian: Array) -> Array:
+        """An origin that the terms can make up for is held by a weak spring."""
+        spreads = (self.recording.curves.states @ model.chart.joints.T).std(0)[list(free)]
+        held = np.r_[np.zeros(len(model.terms)), 1e-4 / spreads**2]
+        return inverse_of(jacobian.T @ jacobian + np.diag(held))
+
+    def _shorter(self, model: Lagrangian, free: Sequence[int]) -> Iterator[Lagrangian]:
+        """The model less one term, for each that the origins might replace, the least missed first."""
+        inverse = self._inverse(model, free, self.linearised(model, free)[0])
+        values, count = model.fit.coefficients, len(model.terms)
+        costs = values**2 / np.diag(inverse)[:count]
+        for place in np.argsort(costs):
+            if costs[place] < 4 * self.penalty * model.terms[place].weight:
+                step = -inverse[:, place] * values[place] / inverse[place, place]
+                origins, start = self._stepped(model, free, step)
+                less = replace(model, terms=model.terms[:place] + model.terms[place + 1 :])
+                has_mass = any(term.pairs for term in less.terms)
+                if has_mass and (other := self._at(less, origins, np.delete(start, place))):
+                    yield self._refined(other, free)
+
+
+def _from_each_start(search: Search, terms: Sequence[Term], chart: Chart) -> Iterator[Fit]:
+    families = families_of(terms, chart.names)
+    masses = [k for k in families[0] if terms[k].pairs]
+    start = np.zeros(len(terms))
+    start[masses] = np.linalg.norm(search.columns.back, axis=0) ** 2  # each has a like energy
+    for support in (search.one_by_one(families[0], masses), *families):
+        if fit := search.refitted(support, start[support]):
+            yield search.descended(fit)

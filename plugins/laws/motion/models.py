@@ -1,0 +1,263 @@
+"""The ways to read a recording, and the one whose equations explain it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from ngcg.data import Array, Indices, Trajectories
+from ngcg.laws import Candidate
+from ngcg.stats import Survey
+from ngcg_plugins.laws.motion import flows, mechanics, stretches
+from ngcg_plugins.laws.motion.collisions import momenta_of
+from ngcg_plugins.laws.motion.doubts import Case, doubt_of
+from ngcg_plugins.laws.motion.equations import Equations, joined
+from ngcg_plugins.laws.motion.grammar import Term
+from ngcg_plugins.laws.motion.identification import (
+    FEWEST_WINDOWS,
+    Found,
+    first_order_flow,
+    lagrangian_of,
+    whole_problem,
+)
+from ngcg_plugins.laws.motion.linkages import Rod, in_columns, rods_of, with_angles
+from ngcg_plugins.laws.motion.losses import Friction
+from ngcg_plugins.laws.motion.reading import Rate, Reading, independent, recorded_rates, with_rates
+from ngcg_plugins.laws.motion.recording import (
+    Clock,
+    Recording,
+    excerpt,
+    recorded,
+    selected,
+    timed,
+    unwrapped,
+)
+from ngcg_plugins.laws.motion.windows import Windows
+
+MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
+SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
+BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """motion: (driven variable,), the usual size of its rate of change.
+
+    errors: the shares of that which were unexplained on the fitted windows. doubt: why the
+    equations are not believed; empty if they are. columns: the recorded ones that the rods join.
+    """
+
+    equations: Equations
+    laws: Sequence[Candidate]
+    clock: Clock
+    motion: Array
+    errors: Array
+    coverage: float = 1.0
+    doubt: str = ""
+    rods: Sequence[Rod] = ()
+    columns: Reading = Reading(())
+
+    @property
+    def unexplained(self) -> float:
+        return float(self.errors.max())
+
+
+def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) -> Model | None:
+    """The best model, which may be in doubt; None if the motion is not smooth, or nothing fits."""
+    taken = (*data.names, *data.params, *data.inputs)
+    data = unwrapped(selected(data, tuple(compress(survey.names, survey.moving))))
+    if not (timing := timed(data)) or not (recording := _recording(data, timing[0])):
+        return None
+    windows, smooth = Windows.of(recording), [*compress(data.names, timing[1])]
+    rates = recorded_rates(recording, windows)
+    noise = dict(zip(survey.names, np.maximum(survey.noise, survey.rounding), strict=True))
+    readings = _Readings(data, recording, smooth, rates, taken, noise, is_late)
+    best: Model | None = None
+    for model, is_sure in readings.models():
+        if best is None or _replaces(model, best):
+            best = model
+        if is_sure or is_late():
+            break
+    return best
+
+
+def _replaces(model: Model, best: Model) -> bool:
+    if bool(model.doubt) != bool(best.doubt):
+        return not model.doubt
+    return (1 if model.doubt else BETTER) * model.unexplained < best.unexplained
+
+
+def _recording(data: Trajectories, clock: Clock) -> Recording | None:
+    recording = recorded(excerpt(data, clock), clock)
+    return recording if recording and len(Windows.of(recording)) >= FEWEST_WINDOWS else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    data: Trajectories
+    recording: Recording
+    smooth: Sequence[str]
+    rates: dict[str, Rate]
+    taken: Sequence[str]
+    noise: dict[str, float]
+    is_late: Callable[[], bool]
+
+    def models(self) -> Iterator[tuple[Model, bool]]:
+        """The likeliest first, each with whether it leaves no room for a better."""
+        reading = with_rates(self.smooth, self.rates, self.taken)
+        misfit = max((rate.misfit for rate in self.rates.values()), default=1.0)
+        if (model := self._linked(reading)) and not model.doubt:
+            yield model, True
+        if self.rates and (model := self._mechanical(self._independent(reading), self.data)):
+            yield model, not model.doubt and misfit < SURE
+        model = self._first_order(self._independent(Reading(tuple(self.smooth))))
+        if model:  # if it fits, the state is complete with no rates, whether it has a law or not
+            yield model, model.unexplained < SURE
+        if misfit < SURE:
+            return
+        reading = with_rates(self.smooth, {}, self.taken)
+        if model := self._mechanical(self._independent(reading), self.data):
+            yield model, not model.doubt
+        if model := self._collision(reading):
+            yield model, True
+
+    def _independent(self, reading: Reading) -> Reading:
+        return reading.only(
+            independent(reading.coordinates, self.recording, Windows.of(self.recording))
+        )
+
+    def _own_recording(self, reading: Reading, data: Trajectories) -> Recording | None:
+        """With the clock of these coordinates alone."""
+        if not 0 < len(reading.coordinates) <= MOST_COORDINATES:
+            return None
+        if reading.coordinates == self.recording.curves.names:
+            return self.recording
+        timing = timed(data := selected(data, reading.coordinates))
+        return timing and _recording(data, timing[0])
+
+    def _linked(self, columns: Reading) -> Model | None:
+        if not (rods := rods_of(self.recording.curves, columns.coordinates, self.taken)):
+            return None
+        joined_up = [name for rod in rods for name in rod.columns]
+        loose = [name for name in columns.coordinates if name not in joined_up]
+        taken = [*self.taken, *columns.state]
+        angles = with_rates([rod.angle for rod in rods], {}, taken)
+        reading = Reading(
+            (*loose, *angles.coordinates), {**columns.only(loose).rates, **angles.rates}
+        )
+        noise = {r.angle: max(self.noise[name] for name in r.columns) / r.length for r in rods}
+        with_noise = replace(self, noise=self.noise | noise)
+        if not (model := with_noise._mechanical(reading, with_angles(self.data, rods))):
+            return None
+        rates = {name: own.velocity(name) for own in (columns, angles) for name in own.coordinates}
+        laws = [in_columns(law, rods, rates) for law in model.laws]
+        return replace(model, laws=laws, rods=rods, columns=columns.only(joined_up))
+
+    def _mechanical(self, reading: Reading, data: Trajectories) -> Model | None:
+        """Of those parts of the system whose equations are believed, if there are any."""
+        recording = self._own_recording(reading, data)
+        if not recording or not (found := lagrangian_of(recording, self.is_late)):
+            return None
+        trial, models = _Trial(found, reading.states(recording), self.noise), []
+        for part in mechanics.parts_of(found.model, found.problem, reading):
+            outcome = mechanics.dynamics_of(part, trial.stretches, recording.clock)
+            models.append(trial.model(*outcome, len(part.terms) - 1, part.terms))
+        # A body that only coasts is no sign of a mechanical system.
+        believed = [model for model in models if not model.doubt]
+        if not any(model.equations.has_force for model in believed):
+            forced = [model for model in models if model.equations.has_force]
+            return min(forced, key=lambda model: model.unexplained, default=None)
+        return replace(
+            believed[0],
+            equations=joined([model.equations for model in believed]),
+            laws=[law for model in believed for law in model.laws],
+            motion=np.concatenate([model.motion for model in believed]),
+            errors=np.concatenate([model.errors for model in believed]),
+        )
+
+    def _first_order(self, reading: Reading) -> Model | None:
+        recording = len(reading.coordinates) > 1 and self._own_recording(reading, self.data)
+        if not recording or not (found := first_order_flow(recording)):
+            return None
+        trial = _Trial(found, recording.curves, self.noise)
+        outcome = flows.dynamics_of(
+            found.model, trial.stretches, recording.clock, found.problem.motion
+        )
+        model = trial.model(*outcome, len(found.model.chosen))
+        return model if model.laws or model.doubt else replace(model, doubt="they conserve nothing")
+
+    def _collision(self, reading: Reading) -> Model | None:
+        if len(reading.coordinates) > MOST_COORDINATES or not (
+            found := momenta_of(self.data, reading)
+        ):
+            return None
+        equations, laws = found
+        recording = self.recording.only(equations.reading.coordinates)
+        # The collision may be in none of these rows, so the speeds set the scale of an error.
+        motion = recording.slopes.std(0) / (recording.clock.half * recording.clock.step)
+        errors = equations.errors(
+            equations.reading.states(recording), Windows.of(recording), motion
+        )
+        return Model(equations, laws, recording.clock, motion, np.sqrt(np.mean(errors**2, 0)))
+
+
+class _Trial:
+    """Weighs the equations that come of one fit, on its stretches of free motion."""
+
+    def __init__(self, found: Found, states: Trajectories, noise: dict[str, float]) -> None:
+        recording = found.problem.recording
+        self.found, self.states, self.noise = found, states, noise
+        self.windows = Windows.of(recording).only(found.trusted)
+        self.coverage = (
+            found.trusted.sum() / stretches.moving(recording, Windows.of(recording)).sum()
+        )
+        rows = stretches.stretches_of(found.trusted, Windows.of(recording), recording)
+        rows = rows or list(self.windows.rows)
+        self.stretches = states.regrouped(rows, np.zeros(len(rows), int))
+
+    def model(
+        self,
+        equations: Equations,
+        laws: Sequence[Candidate],
+        friction: Friction,
+        numbers: int,
+        terms: Sequence[Term] = (),
+    ) -> Model:
+        recording, reading, windows = self.found.problem.recording, equations.reading, self.windows
+        places = [recording.curves.names.index(name) for name in reading.coordinates]
+        scales = np.array([abs(rate.scale) for rate in reading.rates.values()] or [1.0])
+        motion = self.found.problem.motion[places]
+        noise = windows.noise_gain(len(reading.state) // len(places)) / motion
+        case = Case(
+            errors=equations.errors(self.states, windows, motion * scales),
+            changes=windows.rate(selected(self.states, reading.driven).states) / (motion * scales),
+            noise=noise * [self.noise[name] for name in reading.coordinates],
+            runs=recording.runs[recording.curves.owner[windows.centres]],
+            swings=_swings(windows.rate(recording.curves.states[:, places]), windows),
+            numbers=numbers,
+            coverage=self.coverage,
+            friction=friction,
+            terms=terms,
+        )
+        return Model(
+            equations,
+            laws,
+            recording.clock,
+            motion * scales,
+            case.levels,
+            self.coverage,
+            doubt_of(case),
+        )
+
+
+def _swings(rates: Array, windows: Windows) -> int:
+    """How often a (window, variable) rate passes from clearly one sign to clearly the other."""
+    runs: Indices = np.cumsum(np.diff(windows.centres, prepend=0) > 8 * windows.clock.half)
+    count = 0
+    for column in rates.T:
+        is_clear = np.abs(column) > 0.2 * np.sqrt(np.mean(column**2))
+        count += np.sum((np.diff(np.sign(column[is_clear])) != 0) & (np.diff(runs[is_clear]) == 0))
+    return int(count)

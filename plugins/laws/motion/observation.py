@@ -1,0 +1,108 @@
+"""Any rows, as a model sees them: with its rates added, and cut to the stretches of free motion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ngcg.data import Array, Indices, Trajectories
+from ngcg.stats import Survey, survey_of
+from ngcg_plugins.laws.motion import stretches
+from ngcg_plugins.laws.motion.linkages import with_angles
+from ngcg_plugins.laws.motion.models import Model
+from ngcg_plugins.laws.motion.recording import Mask, Recording, recorded, selected, unwrapped
+from ngcg_plugins.laws.motion.windows import Windows
+
+MOST_RUNS = 60  # more would not tighten a bound enough to be worth their smoothing
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """raw: the coordinates as recorded, of the trajectories `chosen` of `data`.
+
+    rows: those of `states` in each stretch. errors: (window, variable), as shares of the motion.
+    active, free: (window,), whether something moves there, and whether it lies in a stretch.
+    """
+
+    model: Model
+    data: Trajectories
+    chosen: Indices
+    raw: Trajectories
+    recording: Recording
+    states: Trajectories
+    windows: Windows
+    errors: Array
+    active: Mask
+    free: Mask
+    rows: list[Indices]
+
+    @cached_property
+    def runs(self) -> Indices:
+        """(stretch,): its trajectory among the `chosen`."""
+        return self.recording.runs[self.states.owner[[rows[0] for rows in self.rows]]]
+
+    @cached_property
+    def own_stretches(self) -> Trajectories:
+        """In the variables of the equations."""
+        return self.states.regrouped(self.rows, self.runs)
+
+    @cached_property
+    def stretches(self) -> Trajectories:
+        """With every column of the data, and the rates that it lacks. No angle of a rod is one."""
+        own, data = self.own_stretches, self.data
+        angles = self.model.equations.reading.only([rod.angle for rod in self.model.rods]).state
+        columns = {name: np.empty(len(own.times)) for name in data.names if name not in own.names}
+        spans, recorded_columns = list(data.spans()), data.columns()
+        for span, run in zip(own.spans(), self.chosen[self.runs], strict=True):
+            for name, values in columns.items():
+                source = recorded_columns[name][spans[run]]
+                values[span] = np.interp(own.times[span], data.times[spans[run]], source)
+        columns |= own.columns()
+        names = tuple(
+            dict.fromkeys(name for name in (*data.names, *own.names) if name not in angles)
+        )
+        return replace(own, names=names, states=np.stack([columns[name] for name in names], 1))
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey_of(self.stretches)
+
+    def among(self, rows: Trajectories) -> Mask:
+        """(window,): whether the row at its centre is one of `rows`."""
+        data, spans = self.data, list(self.data.spans())
+        runs = self.chosen[self.recording.runs[self.states.owner[self.windows.centres]]]
+        nearest = np.zeros(len(runs), int)
+        for run in np.unique(runs):
+            times = self.states.times[self.windows.centres[runs == run]]
+            places = np.arange(spans[run].start, spans[run].stop)
+            nearest[runs == run] = np.interp(times, data.times[places], places).round()
+        return np.isin(_keys(data)[nearest], _keys(rows))
+
+
+def _keys(data: Trajectories) -> Array:
+    return data.times + 1j * data.states.sum(1)
+
+
+def observed(model: Model, data: Trajectories) -> Observation | None:
+    """None if nothing in the data moves freely."""
+    reading = model.equations.reading
+    chosen = np.unique(np.linspace(0, data.count - 1, MOST_RUNS).astype(int))
+    raw = with_angles(unwrapped(selected(data, data.names).take(chosen)), model.rods)
+    raw = selected(raw, tuple(dict.fromkeys([*model.columns.coordinates, *reading.coordinates])))
+    if not (recording := recorded(raw, model.clock)) or not len(windows := Windows.of(recording)):
+        return None
+    states = model.columns.states(recording) if model.rods else recording.curves
+    states = reading.states(recording, states)
+    errors = model.equations.errors(states, windows, model.motion)
+    active = stretches.moving(recording.only(reading.coordinates), windows)
+    changes = windows.rate(selected(states, reading.driven).states) / model.motion
+    calm = errors * stretches.calmed(changes, windows, active)[:, None]
+    free = active & stretches.obeying(calm, model.errors)
+    if not (rows := stretches.stretches_of(free, windows, recording)):
+        return None
+    free = stretches.within(rows, windows)
+    return Observation(
+        model, data, chosen, raw, recording, states, windows, errors, active, free, rows
+    )

@@ -1,0 +1,175 @@
+"""Raw rows as smooth curves on an even clock, which is what the weak form integrates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ngcg.data import Array, Indices, Trajectories
+from ngcg_plugins.fitting.smoothing import best_windows, smoothed
+
+Mask = NDArray[np.bool_]
+
+GAP_STEPS = 4.5  # usual steps: up to three dropped frames in a row are bridged
+# Second differences over first: 1.7 for white noise, 1.4 for a random walk, 1 at six rows a period.
+SMOOTH = 1.0
+# Third differences over second are 2 sin(ωl/2) at the lag l, so this at a quarter of the period.
+QUARTER_PERIOD = 2**0.5
+HALF_WIDTH = 1.6  # quarter periods: the bump's response to noise then peaks near the signal's
+LEAST_HALF, AMPLE_HALF = 4, 12  # rows: with twice the second, blocks of rows are averaged
+TIMED_ROWS = 3000  # enough to tell how fast the motion is
+SMOOTHING_DEGREES, SMOOTHING_ROWS = (5, 7), 200  # few choices, as the bump smooths again
+UNDERSMOOTHING = 0.7
+EXCERPT_ROWS, FEW_RUNS, PIECE_HALVES = 10_000, 8, 100  # of an excerpt, and of each piece of it
+TURNS = (2 * np.pi, 360.0)
+WRAP = 0.75  # of a turn: the step at a wrap, at four or more samples a turn
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """step: of the even grid. half: a window's rows on each side. block: rows averaged in one."""
+
+    step: float
+    half: int
+    block: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Each trajectory of `curves` is a stretch with no gap, of the run that `runs` gives.
+
+    slopes: (row, variable), their rates of change.
+    """
+
+    curves: Trajectories
+    slopes: Array
+    runs: Indices
+    clock: Clock
+
+    def only(self, names: tuple[str, ...]) -> Recording:
+        places = [self.curves.names.index(name) for name in names]
+        return replace(self, curves=selected(self.curves, names), slopes=self.slopes[:, places])
+
+
+def selected(data: Trajectories, names: tuple[str, ...]) -> Trajectories:
+    places = [data.names.index(name) for name in names]
+    return Trajectories(names, data.states[:, places], data.times, data.starts)
+
+
+def unwrapped(data: Trajectories) -> Trajectories:
+    """With the whole turns put back into each column that spans one turn and jumps across it."""
+    states = data.states.copy()
+    for values in states.T:
+        for turn in (turn for turn in TURNS if WRAP * turn < np.ptp(values) < 1.02 * turn):
+            steps = np.diff(values, prepend=values[0]) / turn
+            steps[data.starts[:-1]] = 0
+            turns = np.cumsum(np.where(np.abs(steps) > WRAP, np.round(steps), 0))
+            values -= turn * (turns - np.repeat(turns[data.starts[:-1]], data.lengths))
+    return replace(data, states=states)
+
+
+def timed(data: Trajectories) -> tuple[Clock, Mask] | None:
+    """The clock that suits the fastest motion, and which columns are smooth; None if none is."""
+    step = float(np.median(np.diff(data.times)[np.diff(data.owner) == 0]))
+    data = gapless(data, GAP_STEPS * step)[0]
+    widest = int(np.median(np.repeat(data.lengths, data.lengths))) // 3
+    if widest < 2:
+        return None
+    lags = np.unique(np.geomspace(1, widest, 2 + int(5 * np.log(widest))).round().astype(int))
+    sizes = np.array([_differences(data, lag) for lag in lags]) + 1e-300
+    is_smooth = (sizes[:, 1] / sizes[:, 0]).min(0) < SMOOTH
+    if not is_smooth.any():
+        return None
+    quarters = [_quarter_period(lags, one) for one in (sizes[:, 2] / sizes[:, 1]).T[is_smooth]]
+    half = max(round(min(HALF_WIDTH * min(quarters), 0.75 * widest)), LEAST_HALF)
+    block = max(half // AMPLE_HALF, 1)
+    return Clock(step * block, round(half / block), block), is_smooth
+
+
+def _differences(data: Trajectories, lag: int) -> Array:
+    """(order, variable): the mean size of the first three differences at `lag`."""
+    ends = np.repeat(data.starts[1:], data.lengths)
+    rows = np.flatnonzero(np.arange(len(ends)) + 3 * lag < ends)
+    if not len(rows):
+        return np.ones((3, len(data.names)))
+    rows = rows[:: 1 + len(rows) // TIMED_ROWS]
+    values = data.states[rows + lag * np.arange(4)[:, None]]
+    return np.array([np.abs(np.diff(values, order, 0)).mean((0, 1)) for order in (1, 2, 3)])
+
+
+def _quarter_period(lags: Indices, ratios: Array) -> float:
+    """Noise rules the shortest lags, so the ratio is followed up from its first dip."""
+    below = ratios < QUARTER_PERIOD
+    rises = np.flatnonzero(below[:-1] & ~below[1:])
+    if not len(rises):
+        return np.inf
+    pair = slice(rises[0], rises[0] + 2)
+    return float(np.interp(QUARTER_PERIOD, ratios[pair], lags[pair]))
+
+
+def gapless(data: Trajectories, longest: float, least: int = 1) -> tuple[Trajectories, Indices]:
+    """The stretches of `least` rows or more with no step over `longest`, and the run of each."""
+    owner = data.owner
+    cuts = np.flatnonzero((np.diff(owner) > 0) | (np.diff(data.times) > longest)) + 1
+    kept = [rows for rows in np.split(np.arange(len(owner)), cuts) if len(rows) >= least]
+    runs = owner[[rows[0] for rows in kept]]
+    return data.regrouped(kept, runs), runs
+
+
+def excerpt(data: Trajectories, clock: Clock) -> Trajectories:
+    """Enough rows to identify equations on: from the first runs, in evenly spread pieces."""
+    most = EXCERPT_ROWS * clock.block
+    data = data.take(
+        range(max(np.searchsorted(data.starts, most), min(data.count, FEW_RUNS)))[: data.count]
+    )
+    share, piece = most / len(data.times), PIECE_HALVES * clock.half * clock.block
+    places = np.arange(len(data.times)) - np.repeat(data.starts[:-1], data.lengths)
+    is_kept = places % (piece / min(share, 1)) < piece
+    rows = [np.arange(span.start, span.stop)[is_kept[span]] for span in data.spans()]
+    return data.regrouped(rows, range(data.count))
+
+
+def recorded(data: Trajectories, clock: Clock) -> Recording | None:
+    """None if no stretch is as long as a window."""
+    data = _in_blocks(data, clock)
+    longest = min(GAP_STEPS, clock.half / 2 + 0.5) * clock.step
+    data, runs = gapless(data, longest, 2 * clock.half + 1)
+    if not data.count:
+        return None
+    grids, nearest = [], []
+    for span in data.spans():
+        times = data.times[span]
+        count = int((times[-1] - times[0]) / clock.step + 1e-6) + 1
+        grids.append(times[0] + clock.step * np.arange(count))
+        nearest.append(np.interp(grids[-1], times, np.arange(span.start, span.stop)).round())
+    lengths, grid = [len(one) for one in grids], np.concatenate(grids)
+    first, last = np.repeat(data.starts[:-1], lengths), np.repeat(data.starts[1:], lengths) - 1
+    choices = best_windows(data, data.states, clock.half, SMOOTHING_DEGREES, SMOOTHING_ROWS)
+    # The bump averages noise away, but not a bias, so the windows are narrower than predict best.
+    choices = [
+        (max(round(UNDERSMOOTHING * half), degree // 2 + 1), degree) for half, degree in choices
+    ]
+    values, slopes = np.empty((2, len(grid), len(data.names)))
+    for half, degree in set(choices):
+        places = [place for place, one in enumerate(choices) if one == (half, degree)]
+        rows = np.clip(np.concatenate(nearest).astype(int), first + half, last - half)
+        values[:, places], slopes[:, places] = smoothed(
+            data.times, data.states[:, places], rows, grid, half, degree
+        )
+    curves = Trajectories(data.names, values, grid, np.cumsum([0, *lengths]))
+    return Recording(curves, slopes, runs, clock)
+
+
+def _in_blocks(data: Trajectories, clock: Clock) -> Trajectories:
+    """The means of `block` rows at a time, but for those that span a gap."""
+    if clock.block == 1:
+        return data
+    firsts = np.concatenate(
+        [np.arange(span.start, span.stop - clock.block + 1, clock.block) for span in data.spans()]
+    )
+    rows = firsts[:, None] + np.arange(clock.block)
+    rows = rows[data.times[rows[:, -1]] - data.times[rows[:, 0]] < 2 * clock.step]
+    starts = np.searchsorted(rows[:, 0], data.starts)
+    return Trajectories(data.names, data.states[rows].mean(1), data.times[rows].mean(1), starts)
