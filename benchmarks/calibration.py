@@ -13,12 +13,13 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import random_data as systems
 from scipy.integrate import cumulative_simpson
+from scipy.interpolate import CubicSpline
 from threadpoolctl import threadpool_limits
 
 from ngcg import Formula, Result
@@ -49,6 +50,7 @@ class Group:
 
 
 NETWORK = {"counts": (5, 12, 30), "levels": (0.0, 0.0, 0.001, 0.02), "steps": 100}
+RECORDING = {"counts": (1, 1, 2, 5), "levels": (0.0, 0.001, 0.005, 0.02), "steps": 700}
 GROUPS = {
     "no law": Group(systems.without_law),
     "faintly damped": Group(systems.faintly_damped),
@@ -58,6 +60,9 @@ GROUPS = {
     "Michaelis-Menten": Group(systems.michaelis_menten, **NETWORK),
     "single runs": Group(systems.any_with_laws, (1,), (0.0, 0.0, 0.001, 0.01)),
     "few samples": Group(systems.any_with_laws, (12, 30, 100), (0.0, 0.01, 0.03), 96, 12),
+    "positions only": Group(systems.filmed, **RECORDING),
+    "first order with losses": Group(systems.slowed_flow, **RECORDING),
+    "hidden variables": Group(systems.partly_seen, **RECORDING),
 }
 COLUMNS = (
     "Sets", "Laws", "False laws", "Approximate", "Relations", "Balance laws", "False balance laws",
@@ -93,11 +98,26 @@ def drawn(name: str, seed: int) -> Draw:
     level, kind = rng.choice(group.levels), rng.choice(systems.NOISE_KINDS)
     starts = system.starts(count, rng)
     clean = system.run(starts, group.steps, rng).take(range(count), group.rows)
-    seen = systems.spoiled(clean, kind, level, rng)
+    seen = systems.spoiled(_first_columns(clean, system.recorded), kind, level, rng)
     fresh, wide = (system.run(system.starts(FRESH, rng, w), group.steps, rng) for w in (0, 1))
     longer = system.run(starts, 2 * group.steps, rng) if count == 1 else clean
     label = f"{name} {seed}: {count} trajectories, {kind} noise {level}"
-    return Draw(label, system, bool(level), seen, clean, longer, fresh, wide)
+    tests = (_with_rates(data, system.recorded) for data in (clean, longer, fresh, wide))
+    return Draw(label, system, bool(level), seen, *tests)
+
+
+def _first_columns(data: Trajectories, count: int | None) -> Trajectories:
+    return replace(data, names=data.names[:count], states=data.states[:, :count])
+
+
+def _with_rates(data: Trajectories, count: int | None) -> Trajectories:
+    """Where a part is recorded, a formula may use the rates of that part, and nothing else."""
+    if count is None or f"{data.names[0]}_dot" in data.names:
+        return data
+    data = _first_columns(data, count)
+    rates = [CubicSpline(data.times[s], data.states[s])(data.times[s], 1) for s in data.spans()]
+    names = (*data.names, *(f"{name}_dot" for name in data.names))
+    return replace(data, names=names, states=np.c_[data.states, np.concatenate(rates)])
 
 
 def drifts(formula: Formula, data: Trajectories) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,7 @@ class RandomSystem:
     """`step` advances (variable, trajectory) states by `dt`. They start uniformly in `box`.
 
     laws: those that are known; a network may have more. balances: quantities that friction drains.
+    recorded: how many of the variables the data has, if not all.
     """
 
     names: Sequence[str]
@@ -29,6 +31,7 @@ class RandomSystem:
     balances: tuple[str, ...] = ()
     dt: float = 1.0
     can_widen: bool = True
+    recorded: int | None = None
 
     def starts(self, count: int, rng: Generator, wide: bool = False) -> Array:
         """`wide` doubles a range about zero, and moves others' ends threefold."""
@@ -177,6 +180,67 @@ def mass_action(rng: Generator, saturates: bool = False) -> RandomSystem:
 
 def michaelis_menten(rng: Generator) -> RandomSystem:
     return mass_action(rng, saturates=True)
+
+
+def filmed(rng: Generator) -> RandomSystem:
+    """The positions of a damped oscillator. Its law is in their rates, which the data lacks."""
+    system = oscillator(rng, rng.uniform(0.005, 0.05))
+    count = len(system.names) // 2
+    positions, velocities = system.names[:count], system.names[count:]
+    law = system.laws[0]
+    for position, velocity in zip(positions, velocities, strict=True):
+        law = re.sub(rf"\b{velocity}\b", f"{position}_dot", law)
+    names = [*positions, *(f"{name}_dot" for name in positions)]
+    return replace(system, names=names, laws=(), balances=(law,), recorded=count)
+
+
+def slowed_flow(rng: Generator) -> RandomSystem:
+    """A top with drag, or predator and prey with crowding."""
+    (a, b), loss = rng.uniform(0.7, 1.4, 2).round(2), rng.uniform(0.005, 0.03)
+    if rng.random() < 0.5:
+        prey = runge_kutta(
+            lambda x: np.array([x[0] * (a - x[1] - loss * x[0]), x[1] * (x[0] - b)]), 0.1
+        )
+        return RandomSystem("xy", (0.4, 2), prey, (), (f"x + y - {b}*log(x) - {a}*log(y)",), 0.1)
+    top = runge_kutta(
+        lambda w: np.array([a * w[1] * w[2], -w[0] * w[2], b * w[0] * w[1]]) - loss * w / 2, 0.1
+    )
+    return RandomSystem("uvw", (-2, 2), top, (), (f"u^2 + {a}*v^2", f"w^2 + {b}*v^2"), 0.1)
+
+
+def partly_seen(rng: Generator) -> RandomSystem:
+    """Smooth signals that swing, from a system that is driven or chaotic. None has a law."""
+    a, b, c = rng.uniform(0.7, 1.4, 3)
+    cubic, phase = rng.integers(2), rng.uniform(0.6, 1.5)
+
+    def lorenz(s: Array) -> Array:
+        z, x, y = 20 * s[0] + 25, 10 * s[1], 10 * s[2]
+        return np.array([(x * y - 8 * z / 3) / 2, 10 * (y - x), x * (28 * a - z) - y]) / 50
+
+    def rossler(s: Array) -> Array:
+        x, y, z = 5 * s[0], 5 * s[1], np.exp(s[2])
+        return np.array([-(y + z) / 5, (x + 0.2 * y) / 5, 0.2 / z + x - 5 * a])
+
+    def driven(s: Array) -> Array:
+        force = b * np.cos(s[2]) - 0.2 * c * s[1] - a * s[0] - cubic * s[0] ** 3
+        return np.array([s[1], force, phase + 0 * s[2]])
+
+    def van_der_pol(s: Array) -> Array:
+        return np.array([s[1], a**3 * (1 - s[0] ** 2) * s[1] - b * s[0]])
+
+    def coupled(s: Array) -> Array:
+        return np.array([s[2], s[3], -s[0] * (a + 2 * s[1] ** 2), -s[1] * (b + 2 * s[0] ** 2)])
+
+    def shaken(s: Array, own: Generator) -> Array:
+        moved = runge_kutta(lambda x: np.array([x[1], -a * x[0] - 0.15 * c * x[1]]), 0.1)(s, own)
+        return moved + np.array([[0], [0.15]]) * own.normal(size=s.shape)
+
+    flows = [(lorenz, 3, 2), (rossler, 3, 2), (driven, 3, 1), (van_der_pol, 2, 1), (coupled, 4, 1)]
+    if (choice := rng.integers(len(flows) + 1)) == len(flows):
+        return RandomSystem("xy", (-1, 1), shaken, dt=0.1, recorded=1)
+    rates, size, most = flows[choice]
+    step, recorded = runge_kutta(rates, 0.1), int(rng.integers(1, most + 1))
+    return RandomSystem("xyzw"[:size], (-1, 1), step, dt=0.1, can_widen=False, recorded=recorded)
 
 
 def without_law(rng: Generator) -> RandomSystem:

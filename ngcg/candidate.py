@@ -37,8 +37,9 @@ class Candidate:
     coefficients: symbols that have their own value on each trajectory, with those values.
     remark: a sentence for the user, beside the verdict. restates: approximate laws that say the
     same, and that people are not shown again.
-    The judge fills in the last four: the name of its `kind` of law, the laws of that kind that were
+    The judge fills in the next four: the name of its `kind` of law, the laws of that kind that were
     `known` when it was tried, and its latest `evidence` and `verdict`.
+    name: such as "energy", if its origin shows that.
     """
 
     expr: Expr
@@ -54,6 +55,7 @@ class Candidate:
     known: tuple[Expr, ...] = ()
     evidence: Evidence = field(default_factory=Evidence)
     verdict: Verdict = field(default_factory=lambda: Verdict("rejected"))
+    name: str | None = None
 
     @property
     def holds(self) -> bool:

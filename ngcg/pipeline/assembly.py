@@ -125,7 +125,7 @@ def _formula(candidate: Candidate, data: Trajectories, reading: Reading) -> Form
     formula = Formula(
         expression=str(candidate.expr),
         display=str(displayed(_shortened(candidate, reading), data)),
-        name=reading.name if candidate.passes else None,
+        name=(candidate.name or reading.name) if candidate.passes else None,
         drift=_finite(evidence.drift),
         drift_bound=_finite(evidence.bound),
         constancy=_finite(evidence.constancy),

@@ -75,6 +75,8 @@ class Judge:
         every = {part: kind.series(candidate, part, self._survey) for part in self._parts}
         measured = [screen.evidence_of(series, tries) for series in every.values() if series]
         tested = every.get(self._test) or kind.series(candidate, self._test, self._survey)
+        if self.screen.seen.is_lone:  # its test rows may lie in pieces too short for a series
+            tested = tested or every[self._parts[0]]
         if not tested or len(measured) < len(every):
             return replace(candidate, evidence=Evidence(), verdict=UNDEFINED)
         judged = replace(candidate, evidence=reduce(Evidence.no_better_than, measured))

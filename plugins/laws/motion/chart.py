@@ -15,7 +15,7 @@ from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.selection import Columns
 from ngcg_plugins.laws.motion.windows import Windows
 
-DEGREE = np.pi / 180
+DEGREE = 0.01745329  # π/180, to the digits that a formula is printed with
 FASTEST_TURN = 8.0  # radians in a half-width: a sine that turned faster would have set the clock
 LEAST_SWING = 0.05  # radians, as a spread: over less, a sine is a straight line
 NEAR = 1.0  # spreads from zero: a mean so near is as good an origin as zero

@@ -44,7 +44,7 @@ def momenta_of(data: Trajectories, reading: Reading) -> tuple[Equations, list[Ca
             share = 3 * spreads[-1] / np.sqrt(len(positions))
             errors = {term: share * abs(w) for w, term in law.terms() if not np.isclose(abs(w), 1)}
             law = add(*(rounded(w, errors.get(term, 0)) * term for w, term in law.terms()))
-            laws.append(Candidate(law, FOUND_BY, "derived", errors))
+            laws.append(Candidate(law, FOUND_BY, "derived", errors, name="momentum"))
     if not laws:
         return None
     own, nothing = reading.only([names[i] for i in used]), [ZERO] * len(laws)

@@ -17,6 +17,8 @@ from ngcg_plugins.laws.motion.selection import KNEE_FLOOR
 
 MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
 ONE_ORBIT = 0.03  # the same beyond the noise, where the system never leaves one level of energy
+MISSED_FORCE, COMPARED = 0.05, 600  # of the motion, on so many windows: real rigs stay under half
+WHOLE = 0.9  # of the motion: about all
 NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
 TERMS_OF_A_CURVE = 3  # in the same variables: so many follow any smooth curve
 OWN_CONSTANTS = 2.0  # the gain from a time scale for each run, beyond which runs are not alike
@@ -31,6 +33,8 @@ class Case:
     of it. noise: (variable,), the share that the noise accounts for. runs: (window,).
     swings: how often a variable turns back. numbers: how many were fitted.
     coverage: the share of the windows in which something moves that are free.
+    states: (window, variable). places: (window,), in half-widths. has_levels: a law changes with
+    friction, or differs between stretches.
     """
 
     errors: Array
@@ -41,6 +45,9 @@ class Case:
     numbers: int
     coverage: float
     friction: Friction
+    states: Array
+    places: Array
+    has_levels: bool
     terms: Sequence[Term] = ()
 
     @property
@@ -78,9 +85,26 @@ def need_a_drive(case: Case) -> str | None:
 
 def trace_one_orbit(case: Case) -> str | None:
     """Any wave that is alike backwards has some potential. A second level would test it."""
-    has_levels = case.friction.losses or len(np.unique(case.runs)) >= SEVERAL_RUNS
-    if not has_levels and case.beyond_noise > ONE_ORBIT:
-        return "they hold roughly, and at one energy only, as they would for a driven motion"
+    if case.has_levels:
+        return None
+    runs, is_plane = len(np.unique(case.runs)), case.states.shape[1] == 2
+    # Runs that agree, or a start that must be left out, are what an attractor would give.
+    is_suspect = is_plane and (runs > 1 or case.coverage < WHOLE)
+    most = -1.0 if runs >= SEVERAL_RUNS else KNEE_FLOOR if is_suspect else ONE_ORBIT
+    if case.beyond_noise > most:
+        return "they hold at one energy only, as they would for a driven motion"
+    return None
+
+
+def miss_a_force(case: Case) -> str | None:
+    """Noise and gusts differ each time that the system passes a state. A force does not."""
+    chosen = slice(None, None, 1 + len(case.errors) // COMPARED)
+    states, errors, places = case.states[chosen], case.errors[chosen], case.places[chosen]
+    states = states / states.std(0)
+    distances = ((states[:, None] - states) ** 2).sum(2)
+    distances[np.abs(places[:, None] - places) < 3] = np.inf  # these share their rows
+    if (errors * errors[distances.argmin(1)]).mean(0).max() > MISSED_FORCE**2:
+        return "what they leave unexplained depends on the state, so a force is missing"
     return None
 
 
@@ -107,6 +131,6 @@ def differ_between_runs(case: Case) -> str | None:
 
 
 TESTS = (
-    explain_too_little, too_few_swings, need_a_drive, trace_one_orbit, are_a_series,
-    differ_between_runs,
+    explain_too_little, too_few_swings, need_a_drive, trace_one_orbit, miss_a_force,
+    are_a_series, differ_between_runs,
 )  # fmt: skip

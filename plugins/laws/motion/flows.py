@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -16,7 +16,14 @@ from ngcg_plugins.laws.motion.equations import Equations
 from ngcg_plugins.laws.motion.losses import EVEN_WEIGHT, PLAIN_WEIGHT, Friction, Loss, friction_of
 from ngcg_plugins.laws.motion.reading import Reading
 from ngcg_plugins.laws.motion.recording import Clock
-from ngcg_plugins.laws.motion.selection import Columns, Fit, Search, penalty_of
+from ngcg_plugins.laws.motion.selection import (
+    KNEE_FLOOR,
+    KNEE_PENALTY,
+    Columns,
+    Fit,
+    Search,
+    penalty_of,
+)
 from ngcg_plugins.laws.motion.windows import Windows
 
 SLIGHT = 0.3  # of a variable's rate of change: a larger loss is part of what drives the motion
@@ -30,7 +37,6 @@ class Flow:
 
     names: tuple[str, ...]
     terms: Sequence[tuple[int, Expr]]
-    search: Search
     fit: Fit
 
     @property
@@ -74,8 +80,12 @@ def flow_of(states: Trajectories, windows: Windows, motion: Array, weights: Arra
     starts = (search.refitted(s, 1.0 * (np.array(s) < size)) for s in (every, range(size)))
     if not (fits := [search.descended(fit) for fit in starts if fit]):
         return None
+    best = search.best(min(fits, key=search.score))
+    strict = Search(
+        replace(columns, floor=KNEE_FLOOR), np.maximum(search.penalties, usual * KNEE_PENALTY)
+    )
     return Flow(
-        states.names, terms, search, search.pruned(search.best(min(fits, key=search.score)))
+        states.names, terms, strict.pruned(strict.refitted(best.support, best.coefficients) or best)
     )
 
 
@@ -149,15 +159,24 @@ def _first_integrals(
         _, drifts, mixes = np.linalg.svd(changes[:, support] @ unit, full_matrices=False)
         return float(drifts[-1]), unit @ mixes[-1]
 
-    laws: list[Expr] = []
-    allowed = [k for k in range(len(terms)) if np.abs(parts[:, k]).any()]
-    while len(laws) < len(names) - 1 and len(allowed) > 1 and steadiest(allowed)[0] < STEADY:
-        support = allowed
-        for gone in reversed(allowed):
+    def shortest(support: list[int]) -> tuple[list[int], Array] | None:
+        if len(support) < 2 or steadiest(support)[0] > STEADY:
+            return None
+        for gone in reversed(support):
             less = [k for k in support if k != gone]
             support = less if len(less) > 1 and steadiest(less)[0] < STEADY else support
         values = steadiest(support)[1] / sizes[support]
-        weights = (rounded(value, 1e-4 * abs(value)) for value in values / values[0])
+        return support, values / values[0]
+
+    laws: list[Expr] = []
+    options = [[k for k in range(len(terms)) if np.abs(parts[:, k]).any()]]
+    while len(laws) < len(names) - 1:
+        found = [(allowed, *one) for allowed in options if (one := shortest(allowed))]
+        if not found:
+            break
+        # A sum of one sign bounds the motion, and is measured better than a difference.
+        allowed, support, values = min(found, key=lambda one: (np.sum(one[2] < 0), len(one[1])))
+        weights = (rounded(value, 1e-4 * abs(value)) for value in values)
         laws.append(add(*map(multiply, weights, (terms[k] for k in support))))
-        allowed = [k for k in allowed if k != support[0]]  # the next law does without its first
+        options = [[k for k in allowed if k != gone] for gone in support]  # so the next differs
     return laws

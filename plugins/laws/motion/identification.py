@@ -17,11 +17,12 @@ from ngcg_plugins.laws.motion.recording import Mask, Recording
 from ngcg_plugins.laws.motion.windows import Windows
 
 FITTED_WINDOWS = 400  # more would slow the search, and not change its choice
-MOST_TURNS = 6
+MOST_TURNS, TRIMMING_TURNS = 7, 3  # in the first few, the worst windows are trimmed away
 HOPELESS = 0.35  # of a column's motion, unexplained even where the fit is best
 HEAVY_TAIL = 1.5  # the error on all windows over that on the best: beyond noise's own
 COASTING = 0.05  # of a speed in a half-width: a slighter acceleration is no scale for an error
 LEAST_STRAY = 0.01  # of the motion: a window with less unexplained does a fit no harm
+CLEAR_GAIN = 0.7  # in loss: half the error, which no choice of easier windows gives
 FEWEST_WINDOWS = 6
 SETTLED = 0.1  # of the windows: if fewer change sides, another turn would change nothing
 
@@ -71,6 +72,12 @@ def lagrangian_of(recording: Recording, is_late: Callable[[], bool]) -> Found[La
         found = _in_turns(whole, active, trusted, _lagrangian_turn(chart, whole))
         if found and (best is None or _score(found) < _score(best)):
             best = found
+    if best and best.model.fit.levels.max() > ROUGH and not is_late():
+        # Handling at the ends can mislead a first fit so evenly that no window stands out.
+        middle = stretches.middles(active, whole.windows, recording)
+        found = _in_turns(whole, active, middle, _lagrangian_turn(best.model.chart, whole))
+        if found and _score(found) < _score(best) - CLEAR_GAIN:
+            best = found
     return best and Found(best.problem.pruned(best.model), best.problem, best.trusted)
 
 
@@ -118,7 +125,7 @@ def first_order_flow(recording: Recording) -> Found[Flow] | None:
 def _in_turns(
     whole: Problem, active: Mask, trusted: Mask, turn: Turn[Fitted]
 ) -> Found[Fitted] | None:
-    windows, found = whole.windows, None
+    windows, found, is_trimming = whole.windows, None, True
     for count in range(MOST_TURNS):
         if trusted.sum() < FEWEST_WINDOWS:
             break
@@ -130,20 +137,19 @@ def _in_turns(
         model, errors, is_final = outcome
         found = Found(model, problem, trusted)
         # A column that is no part of the system says nothing of where the rest moves freely.
-        errors = errors[
-            :, _levels(errors[trusted]) < max(HOPELESS, 2 * _levels(errors[trusted]).min())
-        ]
-        best = stretches.best_fitted(errors, windows, active)
-        is_mixed = np.linalg.norm(_levels(errors[trusted])) > HEAVY_TAIL * np.linalg.norm(
-            _levels(errors[best])
-        )
-        if _levels(errors[best]).min() > HOPELESS and (count or not is_mixed):
+        levels = _levels(errors[trusted])
+        errors = errors[:, levels < max(HOPELESS, 2 * levels.min())]
+        is_trimming = is_trimming and count < TRIMMING_TURNS
+        best = stretches.best_fitted(errors, windows, trusted if is_trimming else active)
+        least, usual = _levels(errors[best]), _levels(errors[trusted])
+        is_mixed = np.linalg.norm(usual) > HEAVY_TAIL * np.linalg.norm(least)
+        if least.min() > HOPELESS and (count or not is_mixed):
             return None
-        if is_mixed and count < 2:
+        if is_trimming := is_trimming and is_mixed and (usual.max() > ROUGH or not count):
             trusted = best
             continue
-        usual = _levels(errors[best | trusted])
-        trusted = active & stretches.inset(stretches.obeying(errors, usual, LEAST_STRAY), windows)
+        obeying = stretches.obeying(errors, _levels(errors[best | trusted]), LEAST_STRAY)
+        trusted = active & stretches.inset(obeying, windows)
         if is_final and np.mean(trusted != found.trusted) < SETTLED:
             break
     return found

@@ -17,8 +17,8 @@ from ngcg.precision import ROUGH_SINE, SEVERAL_RUNS, SOLVER_DRIFT
 from ngcg.roles import Stage, Verdict
 from ngcg.stats import Survey
 from ngcg_plugins.laws.balance import BalanceLaws
-from ngcg_plugins.laws.balance.budget import budgeted, pace
-from ngcg_plugins.laws.balance.standard import MEASURED, MOST_PACE, SIMULATED, standard_of
+from ngcg_plugins.laws.balance.budget import budgeted
+from ngcg_plugins.laws.balance.standard import MEASURED, SIMULATED, standard_of
 from ngcg_plugins.laws.motion.doubts import CLEAR, MOST_UNEXPLAINED
 from ngcg_plugins.laws.motion.models import MOST_COORDINATES, Model, identified
 from ngcg_plugins.laws.motion.observation import Observation, observed
@@ -86,7 +86,9 @@ class EquationsOfMotion(LawKind):
         )
         if candidate.rate is None:
             return own
-        budget, data = budgeted(candidate.expr, candidate.rate, own.data, seen.survey)
+        # Smoothing has left too little noise to bias the rate, and too little to measure well.
+        quiet = replace(seen.survey, noise=0 * seen.survey.noise, noise_model=None)
+        budget, data = budgeted(candidate.expr, candidate.rate, own.data, quiet)
         return replace(own, expr=budget, data=data, tolerance=SIMULATED.drift, has_levels=False)
 
     def _unseen(self, seen: Observation) -> np.ndarray:
@@ -106,11 +108,6 @@ class EquationsOfMotion(LawKind):
         most = min(WORSE_UNSEEN * seen.model.unexplained + CLEAR, MOST_UNEXPLAINED)
         if used < seen.model.coverage / 2 or not share <= most:
             return Verdict("rejected", "Its equations fail on stretches that the fit never saw.")
-        if (
-            candidate.rate
-            and pace(candidate.expr, candidate.rate, seen.stretches, seen.survey) > MOST_PACE
-        ):
-            return Verdict("rejected", "It is lost nearly as fast as its own terms change.")
         reason = (
             f"It follows from the equations of motion, which leave {percent(share)} of the motion "
             "unexplained on stretches that the fit never saw."
@@ -139,7 +136,7 @@ class EquationsOfMotion(LawKind):
 
     def _stands(self, law: Candidate, data: Trajectories) -> bool:
         assert self._model
-        is_sure = law.verdict.kind == "laws" or law.evidence.raw_drift < SOLVER_DRIFT
+        is_sure = law.verdict.kind == "laws" or _is_exact(law)
         state = {*self._model.equations.reading.state, *self._model.columns.state}
         if (is_sure and not law.rate) or not law.expr.symbols <= state:
             return True
@@ -197,10 +194,16 @@ def _is_wanted(context: LawContext) -> bool:
         return False
     # Without rates, a relation may only be the length of a rod.
     found = [
-        c for c in context.found if c.rate or c.verdict.kind == "laws" or (has_state and c.holds)
+        c
+        for c in context.found
+        if c.rate or c.verdict.kind == "laws" or (has_state and _is_exact(c))
     ]
     used = frozenset[str]().union(*(law.expr.symbols for law in found))
     return not used.issuperset(compress(survey.names, survey.moving))
+
+
+def _is_exact(law: Candidate) -> bool:
+    return law.evidence.raw_drift < SOLVER_DRIFT
 
 
 def _notes(seen: Observation) -> tuple[str, ...]:

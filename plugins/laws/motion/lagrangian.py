@@ -13,6 +13,9 @@ from ngcg_plugins.laws.motion.chart import Chart
 from ngcg_plugins.laws.motion.grammar import Term, families_of
 from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.selection import (
+    FLOOR,
+    KNEE_FLOOR,
+    KNEE_PENALTY,
     MOST_STEPS,
     SETTLED_LOSS,
     Columns,
@@ -51,15 +54,17 @@ class Problem:
     windows: Windows
     motion: Array
     weights: Array
+    is_strict: bool = False
 
     def columns(self, chart: Chart, terms: Sequence[Term]) -> Columns:
         columns = chart.columns(terms, self.recording, self.windows, self.motion)
-        return replace(columns, weights=self.weights)
+        return replace(columns, weights=self.weights, floor=KNEE_FLOOR if self.is_strict else FLOOR)
 
     @cached_property
     def penalty(self) -> float:
         size = len(self.motion)
-        return penalty_of(15 * size**3, self.windows.independent)  # about as many as the terms
+        usual = penalty_of(15 * size**3, self.windows.independent)  # about as many as the terms
+        return max(usual, KNEE_PENALTY) if self.is_strict else usual
 
     def score(self, model: Lagrangian) -> float:
         return model.fit.loss + self.penalty * model.weight
@@ -87,14 +92,16 @@ class Problem:
         return Lagrangian(chart, tuple(terms[k] for k in fit.support), fit)
 
     def pruned(self, model: Lagrangian) -> Lagrangian:
-        fit = self.search(model.chart, model.terms).pruned(
-            replace(model.fit, support=tuple(range(len(model.terms))))
+        """With only the terms and the origins that are clearly needed."""
+        strict, every = replace(self, is_strict=True), range(len(model.terms))
+        search = strict.search(model.chart, model.terms)
+        fit = search.pruned(
+            search.refitted(every, model.fit.coefficients)
+            or replace(model.fit, support=tuple(every))
         )
-        if len(fit.support) == len(model.terms):
-            return model
-        return self.recentred(
-            Lagrangian(model.chart, tuple(model.terms[k] for k in fit.support), fit)
-        )
+        terms = tuple(model.terms[k] for k in fit.support)
+        model = strict.recentred(Lagrangian(model.chart, terms, fit))
+        return self._at(model, model.chart.origins, model.fit.coefficients) or model
 
     def recentred(self, model: Lagrangian) -> Lagrangian:
         """With the origins fitted, less the terms that only stood in for a shift."""
@@ -178,5 +185,6 @@ def _from_each_start(search: Search, terms: Sequence[Term], chart: Chart) -> Ite
     start = np.zeros(len(terms))
     start[masses] = np.linalg.norm(search.columns.back, axis=0) ** 2  # each has a like energy
     for support in (search.one_by_one(families[0], masses), *families):
+        support = [k for k in support if np.isfinite(search.penalties[k])]
         if fit := search.refitted(support, start[support]):
             yield search.descended(fit)

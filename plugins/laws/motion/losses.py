@@ -20,7 +20,7 @@ from ngcg_plugins.laws.motion.recording import Clock
 from ngcg_plugins.laws.motion.selection import penalty_of
 
 FOUND_BY = "equations_of_motion"
-PLAIN_WEIGHT, EVEN_WEIGHT = 1.0, 0.9  # of a linear loss in one equation, and alike in all
+PLAIN_WEIGHT, EVEN_WEIGHT = 1.0, 0.5  # of a linear loss in one equation, and alike in all
 BARRED = 100.0  # in loss, for friction that adds energy
 FLOOR = 3e-4  # of the size of a law's terms: the smoothing's own error
 CLEAR_GAIN = 0.35  # in loss: a rise explains as much as all that is left
@@ -48,12 +48,16 @@ class Friction:
     def force(self, equation: int) -> Expr:
         return self._sum([loss.forces[equation] for loss in self.losses])[0]
 
-    def law(self, place: int, quantity: Expr, errors: dict[Expr, float]) -> Candidate:
+    def law(
+        self, place: int, quantity: Expr, errors: dict[Expr, float], name: str | None = None
+    ) -> Candidate:
         rate, rate_errors = self._sum([loss.rates[place] for loss in self.losses])
         if not rate.symbols:
-            return Candidate(quantity, FOUND_BY, "derived", errors)
+            return Candidate(quantity, FOUND_BY, "derived", errors, name=name)
         remark = "Other kinds of friction fit about as well." if self.has_rival else ""
-        return Candidate(quantity, FOUND_BY, "derived", errors, rate, rate_errors, remark=remark)
+        return Candidate(
+            quantity, FOUND_BY, "derived", errors, rate, rate_errors, remark=remark, name=name
+        )
 
     def _sum(self, parts: Sequence[Expr]) -> tuple[Expr, dict[Expr, float]]:
         errors: dict[Expr, float] = {}

@@ -62,7 +62,7 @@ def parts_of(model: Lagrangian, problem: Problem, reading: Reading) -> Iterator[
     for names in _joined([*written.values()], reading):
         own = reading.only(names)
         places = [k for k, expr in written.items() if expr.symbols <= {*own.state}]
-        places.sort(key=lambda k: _order(model.terms[k], written[k]))
+        places.sort(key=lambda k: _order(model.terms[k], written[k], chart.names))
         weights, terms = zip(*(_split(written[k]) for k in places), strict=True)
         coefficients, errors = _relative(
             model.fit.coefficients[places] * weights,
@@ -82,9 +82,19 @@ def _split(expr: Expr) -> tuple[float, Expr]:
     return parts[0] if len(parts) == 1 else (1.0, add(*(w * term for w, term in parts)))
 
 
-def _order(term: Term, written: Expr) -> tuple[bool, bool, tuple[tuple[int, int], ...], int, str]:
+def _order(term: Term, written: Expr, names: Sequence[str]) -> tuple[object, ...]:
+    """Masses, then their couplings, then the potential, each in the order of the coordinates."""
+    places = [place for place, name in enumerate(names) if name in written.symbols]
     is_coupling = any(i != j for i, j in term.pairs)
-    return not term.pairs, is_coupling, term.pairs, written.complexity, str(written)
+    return (
+        not term.pairs,
+        is_coupling,
+        term.pairs,
+        len(places),
+        places,
+        written.complexity,
+        str(written),
+    )
 
 
 def _joined(terms: Sequence[Expr], reading: Reading) -> list[set[str]]:
@@ -154,14 +164,29 @@ def dynamics_of(
         [product(scale, derivative(lagrangian, n)) for scale, n in zip(scales, names, strict=True)],
         [product(scale, friction.force(place)) for place, scale in enumerate(scales)],
     )
+    titles = ["energy", *(_title(generator, part) for generator in generators)]
     errors = [part.errors, *(_errors_of(law, part) for law in laws[1:])]
-    found = [friction.law(place, law, errors[place]) for place, law in enumerate(laws)]
+    found = [
+        friction.law(place, law, errors[place], titles[place]) for place, law in enumerate(laws)
+    ]
     is_free = len(names) == 1 and part.potential == ZERO  # its energy is its momentum, squared
     return equations, found[1:] if is_free else found, friction
 
 
 def _is_turn(generator: Generator) -> bool:
     return any(move.symbols for move in generator.values())
+
+
+def _title(generator: Generator, part: Part) -> str:
+    """A shift of a coordinate is a turn if its mass depends on where the rest are."""
+    moved = {part.reading.rates[name].name for name in generator}
+    own = [term for _, term in part.kinetic.terms() if term.symbols & moved]
+    has_arm = any(
+        term.symbols & {*part.reading.coordinates}
+        for term in own
+        if len(term.symbols & {*part.reading.driven}) == 1
+    )
+    return "angular momentum" if _is_turn(generator) or has_arm else "momentum"
 
 
 def _own_mass(momentum: Expr, rate: str) -> float:

@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from ngcg.data import Array, Indices, Trajectories
+from ngcg.formula import Expr, evaluate
 from ngcg.laws import Candidate
 from ngcg.stats import Survey
 from ngcg_plugins.laws.motion import flows, mechanics, stretches
@@ -39,6 +40,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
+UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
 
 
@@ -91,7 +93,7 @@ def _replaces(model: Model, best: Model) -> bool:
 
 
 def _recording(data: Trajectories, clock: Clock) -> Recording | None:
-    recording = recorded(excerpt(data, clock), clock)
+    recording = recorded(excerpt(data, clock), clock, UNDERSMOOTHING)
     return recording if recording and len(Windows.of(recording)) >= FEWEST_WINDOWS else None
 
 
@@ -113,11 +115,12 @@ class _Readings:
             yield model, True
         if self.rates and (model := self._mechanical(self._independent(reading), self.data)):
             yield model, not model.doubt and misfit < SURE
-        model = self._first_order(self._independent(Reading(tuple(self.smooth))))
-        if model:  # if it fits, the state is complete with no rates, whether it has a law or not
-            yield model, model.unexplained < SURE
-        if misfit < SURE:
+        if misfit < SURE:  # the rates are true ones, so no other reading makes sense
             return
+        if model := self._first_order(self._independent(Reading(tuple(self.smooth)))):
+            # If it fits, the state is complete with no rates, whether it has a law or not.
+            is_tested = Windows.of(self.recording).independent > 3 * len(self.smooth) ** 2
+            yield model, model.unexplained < SURE and is_tested
         reading = with_rates(self.smooth, {}, self.taken)
         if model := self._mechanical(self._independent(reading), self.data):
             yield model, not model.doubt
@@ -241,6 +244,9 @@ class _Trial:
             coverage=self.coverage,
             friction=friction,
             terms=terms,
+            states=windows.mean(selected(self.states, reading.state).states),
+            places=windows.centres / windows.clock.half,
+            has_levels=bool(friction.losses) or any(self._differs(law.expr) for law in laws),
         )
         return Model(
             equations,
@@ -251,6 +257,11 @@ class _Trial:
             self.coverage,
             doubt_of(case),
         )
+
+    def _differs(self, law: Expr) -> bool:
+        """Whether its value differs more between the stretches than within them."""
+        values = evaluate(law, self.stretches.columns())
+        return bool(values.std() > 2 * self.stretches.centred(values).std())
 
 
 def _swings(rates: Array, windows: Windows) -> int:

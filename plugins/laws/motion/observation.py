@@ -100,7 +100,7 @@ def observed(model: Model, data: Trajectories) -> Observation | None:
     changes = windows.rate(selected(states, reading.driven).states) / model.motion
     calm = errors * stretches.calmed(changes, windows, active)[:, None]
     free = active & stretches.obeying(calm, model.errors)
-    if not (rows := stretches.stretches_of(free, windows, recording)):
+    if not (rows := stretches.bridged(stretches.stretches_of(free, windows, recording), recording)):
         return None
     free = stretches.within(rows, windows)
     return Observation(

@@ -20,8 +20,7 @@ QUARTER_PERIOD = 2**0.5
 HALF_WIDTH = 1.6  # quarter periods: the bump's response to noise then peaks near the signal's
 LEAST_HALF, AMPLE_HALF = 4, 12  # rows: with twice the second, blocks of rows are averaged
 TIMED_ROWS = 3000  # enough to tell how fast the motion is
-SMOOTHING_DEGREES, SMOOTHING_ROWS = (5, 7), 200  # few choices, as the bump smooths again
-UNDERSMOOTHING = 0.7
+SMOOTHING_DEGREES, SMOOTHING_ROWS = (3, 5, 7), 200  # few choices, as the bump smooths again
 EXCERPT_ROWS, FEW_RUNS, PIECE_HALVES = 10_000, 8, 100  # of an excerpt, and of each piece of it
 TURNS = (2 * np.pi, 360.0)
 WRAP = 0.75  # of a turn: the step at a wrap, at four or more samples a turn
@@ -60,11 +59,12 @@ def selected(data: Trajectories, names: tuple[str, ...]) -> Trajectories:
 
 def unwrapped(data: Trajectories) -> Trajectories:
     """With the whole turns put back into each column that spans one turn and jumps across it."""
-    states = data.states.copy()
+    states, waits = data.states.copy(), np.diff(data.times, prepend=data.times[0])
+    is_break = (waits > GAP_STEPS * np.median(waits)) | (np.diff(data.owner, prepend=0) > 0)
     for values in states.T:
         for turn in (turn for turn in TURNS if WRAP * turn < np.ptp(values) < 1.02 * turn):
             steps = np.diff(values, prepend=values[0]) / turn
-            steps[data.starts[:-1]] = 0
+            steps[is_break] = 0
             turns = np.cumsum(np.where(np.abs(steps) > WRAP, np.round(steps), 0))
             values -= turn * (turns - np.repeat(turns[data.starts[:-1]], data.lengths))
     return replace(data, states=states)
@@ -131,8 +131,8 @@ def excerpt(data: Trajectories, clock: Clock) -> Trajectories:
     return data.regrouped(rows, range(data.count))
 
 
-def recorded(data: Trajectories, clock: Clock) -> Recording | None:
-    """None if no stretch is as long as a window."""
+def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Recording | None:
+    """None if no stretch is as long as a window. `narrowing` smooths less than predicts best."""
     data = _in_blocks(data, clock)
     longest = min(GAP_STEPS, clock.half / 2 + 0.5) * clock.step
     data, runs = gapless(data, longest, 2 * clock.half + 1)
@@ -147,10 +147,7 @@ def recorded(data: Trajectories, clock: Clock) -> Recording | None:
     lengths, grid = [len(one) for one in grids], np.concatenate(grids)
     first, last = np.repeat(data.starts[:-1], lengths), np.repeat(data.starts[1:], lengths) - 1
     choices = best_windows(data, data.states, clock.half, SMOOTHING_DEGREES, SMOOTHING_ROWS)
-    # The bump averages noise away, but not a bias, so the windows are narrower than predict best.
-    choices = [
-        (max(round(UNDERSMOOTHING * half), degree // 2 + 1), degree) for half, degree in choices
-    ]
+    choices = [(max(round(narrowing * half), degree // 2 + 1), degree) for half, degree in choices]
     values, slopes = np.empty((2, len(grid), len(data.names)))
     for half, degree in set(choices):
         places = [place for place, one in enumerate(choices) if one == (half, degree)]

@@ -25,7 +25,9 @@ TRIED = 3  # moves of each kind that are fitted in full
 LEAP = 5  # terms added regardless of their penalty, since some pay only together
 MOST_TERMS = 48
 LEAST_PENALTY = 0.12  # however many the rows: a real rig has small faults that are not worth a term
-KNEE_PENALTY, KNEE_FLOOR = 0.3, 0.01  # for the terms that are kept in the end
+# A term that is kept in the end must explain about as much as is left, and more than a trifle. A
+# slighter one may be real, but the start of a series would look just the same.
+KNEE_PENALTY, KNEE_FLOOR = 0.27, 0.006
 COLLINEAR = 1e-9  # of a column's square: the terms in the fit already span it
 
 
@@ -163,23 +165,16 @@ class Search:
         """From a fit that no single move improves."""
         while True:
             other = self.descended(self.extended(fit, LEAP))
-            if self.score(other) > self.score(fit) - SETTLED_LOSS:
+            if not self.score(other) < self.score(fit) - SETTLED_LOSS:
                 return fit
             fit = other
 
     def pruned(self, fit: Fit) -> Fit:
-        """Less each term that explains less than is left unexplained, or next to nothing.
-
-        Such a term may be real, but the first terms of a series would look just the same.
-        """
-        usual = max(self.penalties[self.penalties > 0].min(), KNEE_PENALTY)
-        penalties = np.where(self.penalties > 0, usual, 0.0)
-        strict = Search(replace(self.columns, floor=KNEE_FLOOR), penalties)
-        fit = strict.refitted(fit.support, fit.coefficients) or fit
+        """Less each term that does not pay its penalty."""
         while True:
-            shorter = min(strict._fits(_Moves(strict, fit).drops()), key=strict.score, default=fit)
-            if strict.score(shorter) >= strict.score(fit):
-                return self.refitted(fit.support, fit.coefficients) or fit
+            shorter = min(self._fits(_Moves(self, fit).drops()), key=self.score, default=fit)
+            if not self.score(shorter) < self.score(fit):
+                return fit
             fit = shorter
 
     def one_by_one(self, support: Sequence[int], masses: Sequence[int]) -> list[int]:
@@ -191,21 +186,18 @@ class Search:
         for place, mass in enumerate(masses):
             left = self.columns.residuals[:, place] * self.columns.weights[:, None]
             left = left / np.sqrt(np.einsum("wk,wk->k", left, left) + 1e-300)
-            waiting = [term for term in support if term != mass]
-            while len(chosen) < MOST_TERMS:
+            for term in (term for term in support if term != mass):
+                left = _less(left, term)
+            is_open = self.columns.slots[:, place, place] == 0  # another mass would mimic its own
+            for _ in range(MOST_TERMS // (2 * len(masses))):
                 squares = np.einsum("wk,wk->k", left, left)
-                if not waiting:
-                    gains = (left[:, mass] @ left) ** 2 / np.maximum(squares, COLLINEAR)
-                    gains[self.columns.slots[:, place, place] > 0] = 0  # or they would mimic it
-                    after = np.maximum(squares[mass] - gains, 0) + FLOOR**2
-                    scores = np.log(after / (squares[mass] + FLOOR**2)) / 2 + self.penalties / 2
-                    scores[list(support)] = np.inf
-                    if scores.min() > 0:
-                        break
-                    chosen[int(scores.argmin())] = None
-                    waiting.append(int(scores.argmin()))
-                if squares[term := waiting.pop()] > COLLINEAR:
-                    left = left - np.outer(left[:, term], left[:, term] @ left / squares[term])
+                gains = (left[:, mass] @ left) ** 2 / squares
+                after = np.maximum(squares[mass] - gains, 0) + FLOOR**2
+                scores = np.log(after / (squares[mass] + FLOOR**2)) / 2 + self.penalties / 2
+                scores = np.where(is_open & (squares > COLLINEAR), scores, np.inf)
+                if not scores[term := int(scores.argmin())] < 0:
+                    break
+                chosen[term], left = None, _less(left, term)
         return list(chosen)
 
     def extended(self, fit: Fit, count: int) -> Fit:
@@ -303,6 +295,13 @@ class _Moves:
 
     def _others(self, place: int) -> list[int]:
         return self.support[:place] + self.support[place + 1 :]
+
+
+def _less(columns: Array, term: int) -> Array:
+    """Each column less its part along one of them."""
+    along = columns[:, term]
+    square = along @ along
+    return columns - np.outer(along, along @ columns / square) if square > COLLINEAR else columns
 
 
 def _least(scores: Array) -> list[int]:

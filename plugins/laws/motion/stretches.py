@@ -37,6 +37,15 @@ def calmed(motion: Array, windows: Windows, chosen: Mask) -> Array:
     return (1 + squares / (np.median(squares[chosen]) + 1e-300)) ** -0.5 * 2**0.5
 
 
+def middles(among: Mask, windows: Windows, recording: Recording) -> Mask:
+    """(window,): the middle half of those `among` them in each run."""
+    runs, chosen = recording.runs[recording.curves.owner[windows.centres]], np.zeros_like(among)
+    for run in np.unique(runs):
+        own = np.flatnonzero(among & (runs == run))
+        chosen[own[len(own) // 4 : len(own) - len(own) // 4]] = True
+    return chosen
+
+
 def best_fitted(errors: Array, windows: Windows, among: Mask) -> Mask:
     """(window,): those `among` which the (window, column) errors are least for a while."""
     sizes = nearby(np.linalg.norm(errors, axis=1), windows, 2)
@@ -63,6 +72,17 @@ def stretches_of(free: Mask, windows: Windows, recording: Recording) -> list[Ind
         if free[first] and (is_whole or stop - start > SHORTEST * half):
             found.append(np.arange(start, stop))
     return found
+
+
+def bridged(stretches: list[Indices], recording: Recording) -> list[Indices]:
+    """Joined wherever only a gap in the recording parts them, and nothing that was seen."""
+    runs, joined = recording.runs[recording.curves.owner], stretches[:1]
+    for rows in stretches[1:]:
+        if rows[0] == joined[-1][-1] + 1 and runs[rows[0]] == runs[rows[0] - 1]:
+            joined[-1] = np.r_[joined[-1], rows]
+        else:
+            joined.append(rows)
+    return joined
 
 
 def within(stretches: list[Indices], windows: Windows) -> Mask:
