@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     angles: Names
     degrees: Names
     derive: bool
+    between: str | tuple[float | None, float | None]
     encoding: str
     decimal: str
     delimiter: str

@@ -38,7 +38,8 @@ Group = Annotated[str | None, _text("COLUMN", "The column that labels trajectori
 Named = Annotated[str | None, _text("NAME", "The array, HDF5 group or sheet to read.")]
 Angles = Annotated[list[str] | None, _text("a,b", "Angles to unwrap.")]
 Degrees = Annotated[list[str] | None, _text("a,b", "Angles in degrees.")]
-Derive = Annotated[bool, Option("--derive", help="Add smoothed velocities.")]
+Between = Annotated[str | None, _text("5,9.5", "Use only this range of time.")]
+Derive = Annotated[bool, Option("--derive", help="Add every column's rate before the search.")]
 Encoding = Annotated[str | None, _text("NAME", "The text encoding, such as cp1252.")]
 Decimal = Annotated[str | None, _text("point|comma", "The decimal mark.")]
 Delimiter = Annotated[str | None, _text("CHAR|tab|space", "What separates cells.")]
@@ -71,6 +72,7 @@ def discover(
     report: Report = None,
     out: Out = None,
     as_json: shared.Json = False,
+    between: Between = None,
     derive: Derive = False,
     angles: Angles = None,
     degrees: Degrees = None,
@@ -147,6 +149,7 @@ def verify(
     report: Report = None,
     out: Out = None,
     as_json: shared.Json = False,
+    between: Between = None,
     derive: Derive = False,
     angles: Angles = None,
     degrees: Degrees = None,

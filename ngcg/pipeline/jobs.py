@@ -20,6 +20,7 @@ from ngcg.pipeline.pareto import pareto
 from ngcg.pipeline.run import Run, context_of
 from ngcg.pipeline.stages import search
 from ngcg.pipeline.surveying import surveyed
+from ngcg.precision import CARRIED_DRIFT
 from ngcg.result import Result
 from ngcg.roles import Claims
 from ngcg.settings import Settings
@@ -109,12 +110,15 @@ def verify(
 
 def _appealed(rejected: Candidate, run: Run, judge: Judge) -> Candidate:
     """A formula that drifts too much by itself may still follow from the equations of motion."""
-    for name, kind in run.kinds.items():
+    for name, kind in run.kinds.items() if rejected.evidence.drift <= CARRIED_DRIFT else ():
         with run.lineup.blamed("law", name):
             if kind.vouches(rejected, run.law_context(name)):
                 (again,) = judge.verdicts(name, [rejected])
-                judge.take_motion(name, [again])
-                return again if again.passes else rejected
+                if again.passes:  # what it did on all the rows as they are still counts
+                    judge.take_motion(name, [again])
+                    evidence = again.evidence.no_better_than(rejected.evidence)
+                    verdict = replace(again.verdict, kind="approximate")
+                    return replace(again, evidence=evidence, verdict=verdict)
     return rejected
 
 

@@ -7,7 +7,7 @@ import math
 from ngcg.findings import Findings, headed
 from ngcg.sections import RELATIONS
 
-STRETCHES_NAMED = 6  # the JSON has them all
+LONGEST_STRETCHES = 160  # characters: two lines
 
 
 def shortfall(result: Findings) -> str:
@@ -40,15 +40,18 @@ def headline(result: Findings) -> str:
 def stretches_text(result: Findings) -> str:
     """Where the equations of motion hold."""
     runs: dict[int, list[str]] = {}
-    for run, start, end in result.stretches[:STRETCHES_NAMED]:
-        digits = max(3 - math.floor(math.log10(end - start)), 1) - 1
-        runs.setdefault(run, []).append(f"{start:.{digits}f} to {end:.{digits}f}")
-    is_lone = not any(run for run, _, _ in result.stretches)
-    parts = [
-        _joined(times) + ("" if is_lone else f" in run {run + 1}") for run, times in runs.items()
-    ]
-    more = len(result.stretches) - STRETCHES_NAMED
-    return f"Free motion from t = {'; '.join(parts)}{f'; and {more} more' if more > 0 else ''}."
+    for run, start, end in result.stretches:
+        digits = max(2 - math.floor(math.log10(end - start)), 0)
+        runs.setdefault(run + 1, []).append(f"{start:.{digits}f} to {end:.{digits}f}")
+    if len(runs) > 1 and len({*map(tuple, runs.values())}) == 1:
+        parts = [f"{_joined([*runs.values()][0])} in each of {len(runs)} runs"]
+    else:
+        parts = [
+            _joined(times) + f" in run {run}" * ([*runs] != [1]) for run, times in runs.items()
+        ]
+    if len(text := "; ".join(parts)) > LONGEST_STRETCHES:
+        return f"Free motion in {len(result.stretches)} stretches; the JSON has their times."
+    return f"Free motion from t = {text}."
 
 
 def _joined(parts: list[str]) -> str:

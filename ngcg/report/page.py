@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ngcg.findings import Findings, Formula, has_found, headed
-from ngcg.report.headlines import headline, shortfall
+from ngcg.formula import names_in
+from ngcg.report.headlines import headline, shortfall, stretches_text
 from ngcg.report.proofs import proof_text
 from ngcg.report.text import capitalised, printable
 from ngcg.report.typesetting import embedded, figure_of, latex, mathml, rate_mathml, value_mathml
@@ -40,6 +41,8 @@ def _figures(result: Findings) -> dict[Any, str]:
         misses = len(result.rejected) if result.method == "verify" else 0 if found else 1
         for one in [*found, *result.rejected[:misses]][: plots.MOST_PLOTTED]:
             figures[id(one)] = plots.formula_figure(result, one)
+        if result.motion:
+            figures["motion"] = plots.motion_figure(result)
         if not found:
             figures["data"] = plots.data_figure(result)
     return {key: embedded(figure) for key, figure in figures.items()}
@@ -61,6 +64,12 @@ def _render(template: str, result: Findings, **more: Any) -> str:
             return quantity
         return rate_mathml(quantity, typeset(formula.rate_display))
 
+    def equation(text: str) -> Markup:
+        left, _, right = text.partition(" = ")
+        names = {*result.symbols, *names_in(text.removeprefix("d/dt"))}
+        sides = (mathml(side, names, False) for side in (left.removeprefix("d/dt "), right))
+        return (rate_mathml if left.startswith("d/dt ") else value_mathml)(*sides)
+
     environment = Environment(
         loader=PackageLoader("ngcg.report"),
         autoescape=True,
@@ -70,11 +79,12 @@ def _render(template: str, result: Findings, **more: Any) -> str:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters |= {"figure": figure_of, "typeset": typeset, "plain": _plain}
-    environment.filters |= {"rounded": _rounded, "stated": stated}
+    environment.filters |= {"rounded": _rounded, "stated": stated, "equation": equation}
     environment.filters |= {"proof": proof_text, "capitalised": capitalised, "id": id}
     environment.filters["latex"] = lambda one: latex(one.display, symbols(one)) or one.latex()
     environment.globals |= {"result": result, "groups": headed(result), "found": has_found(result)}
     environment.globals |= {"headline": headline(result), "shortfall": shortfall(result)}
+    environment.globals["stretches"] = stretches_text(result)
     return environment.get_template(template).render(more)
 
 

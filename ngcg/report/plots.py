@@ -27,6 +27,8 @@ MOST_PLOTTED = 8
 _COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))  # yellow is too faint
 _INK, _FAINT = "#333a45", "#c3c9d2"
 _FIGURE_WIDTH, _ROW_HEIGHT = 10.0, 2.6  # inches
+_MODEL, _SHADE = "#e8710a", "#e3eef7"
+_RECORDED_RUNS = 2  # side by side: more would be too narrow to show a swing
 _MARGIN = 0.02  # share of a constant shown on each side of it
 _LONGEST_STEP = 0.12  # share of a panel: lines through longer steps are a scribble
 _FEW_ROWS = 30  # up to which each row gets a dot
@@ -107,6 +109,46 @@ def data_figure(result: Findings) -> Figure:
     if across:
         _curves(panels[2], data, columns[across], columns[up], shades, scale)
         _dress(panels[2], "Phase portrait", _label(result, across), _label(result, up))
+    return figure
+
+
+def motion_figure(result: Findings) -> Figure:
+    """Each coordinate as recorded, the stretches that were used, and the equations' own path."""
+    motion = result.motion
+    assert motion is not None
+    recorded, simulated = motion.recorded, motion.simulate and motion.simulate()
+    names = [name for name in recorded.names if not simulated or name in simulated.names]
+    used = list(dict.fromkeys(run for run, _, _ in motion.stretches))[:_RECORDED_RUNS]
+    figure = _Figure((_FIGURE_WIDTH, 0.7 + 1.7 * len(names)), layout="constrained")
+    panels = figure.subplots(len(names), len(used), sharex="col", sharey="row", squeeze=False)
+    for column, run in zip(panels.T, used, strict=True):
+        own = recorded.take([motion.runs.index(run)])
+        places = [place for place, stretch in enumerate(motion.stretches) if stretch[0] == run]
+        for axes, name in zip(column, names, strict=True):
+            values = own.columns()[name]
+            axes.plot(own.times, values, ".", ms=2.5, color=_INK, label="recorded", rasterized=True)
+            axes.set_ylim(axes.get_ylim())  # a simulation that runs away must not hide the data
+            for place in places:
+                span = motion.stretches[place][1:]
+                axes.axvspan(*span, color=_SHADE, lw=0, zorder=0, label="free motion, used")
+                if simulated:
+                    path = simulated.take([place])
+                    label = "the equations, left to run"
+                    axes.plot(path.times, path.columns()[name], lw=1, color=_MODEL, label=label)
+            title = f"Run {run + 1}" if len(used) > 1 and axes is column[0] else ""
+            across = "time" if axes is column[-1] else ""
+            _dress(axes, title, across, _label(result, name) if run == used[0] else "")
+    handles, labels = panels[0, 0].get_legend_handles_labels()
+    legend = dict(zip(labels, handles, strict=True))
+    figure.legend(
+        legend.values(),
+        legend,
+        loc="outside upper right",
+        ncols=3,
+        frameon=False,
+        fontsize=9,
+        markerscale=3,
+    )
     return figure
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,6 +28,7 @@ class ReadOptions:
     derive: add each variable's rate of change. plugin_options: what --set gives.
     reader: the plugin to read with. layout: "plain", "runs", "long" or "long:COLUMN".
     missing: the numbers that stand for a missing value, or "none"; held as a tuple of floats.
+    between: the first and last time to keep, as a pair or "5,9.5"; either may be left open.
     """
 
     params: tuple[str, ...] = ()
@@ -45,6 +47,7 @@ class ReadOptions:
     reader: str | None = None
     layout: str | None = None
     missing: Any = None
+    between: Any = None
     plugin_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -54,6 +57,8 @@ class ReadOptions:
             object.__setattr__(self, name, tuple(dict.fromkeys(str(i).strip() for i in items)))
         if self.missing is not None:
             object.__setattr__(self, "missing", _codes(self.missing))
+        if self.between is not None:
+            object.__setattr__(self, "between", _range(self.between))
         if self.layout not in (None, *_LAYOUTS) and not str(self.layout).startswith("long:"):
             raise unknown("layout", str(self.layout), _LAYOUTS)
         if self.dates is not None and self.dates not in DATE_ORDERS:
@@ -90,6 +95,23 @@ class ReadOptions:
             *groups,
             self.time or "",
         } - {""}
+
+
+def _range(given: Any) -> tuple[float, float]:
+    try:
+        first, last = given.split(",") if isinstance(given, str) else given
+        ends = [
+            side * math.inf if end is None or not str(end).strip() else float(end)
+            for side, end in ((-1, first), (1, last))
+        ]
+    except (TypeError, ValueError):
+        ends = [math.nan] * 2
+    if not ends[0] < ends[1]:
+        raise InputError(
+            f"--between takes an earlier time and a later one, and {given!r} is not that. "
+            "Give them as in 5,9.5, or leave one out as in 5,"
+        )
+    return ends[0], ends[1]
 
 
 def _codes(given: Any) -> tuple[float, ...]:

@@ -6,7 +6,13 @@ import math
 from dataclasses import dataclass
 
 from ngcg.errors import percent
-from ngcg.precision import APPROXIMATE_DRIFT, LOOSE_SOLVER_DRIFT, NO_LAW_DRIFT, SEVERAL_RUNS
+from ngcg.precision import (
+    APPROXIMATE_DRIFT,
+    CARRIED_DRIFT,
+    LOOSE_SOLVER_DRIFT,
+    NO_LAW_DRIFT,
+    SEVERAL_RUNS,
+)
 from ngcg.roles import Verdict, VerifyContext
 from ngcg.stats import Evidence
 
@@ -14,7 +20,7 @@ LAW_BOUND = 0.03  # noise may hide no more drift than this behind a claim
 SCARCE_ROWS = 30  # a trajectory: with fewer, its noise is known only to some tens of percent
 LOOSE_BOUND = 0.25  # past this the data cannot tell the formula from any other
 LOOSE_TEST_BOUND = 0.5  # if no drift shows: a test on a third of the runs doubles a bound
-CARRIED_DRIFT = 0.15  # for a law of good equations of motion: a filmed rig's rates give 0.1
+DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what their noise adds to a rate
 CANCELS = 4.0  # the baseline over the drift; two columns that merely rise together reach 3
 ONE_RUN = (
     "With under three runs, it may hold on these alone. Three or more, from different starting "
@@ -34,8 +40,7 @@ class DriftVerifier:
 
     def _verdict(self, evidence: Evidence, tolerance: float, loosest: float) -> Verdict:
         verdict = self._by_itself(evidence, tolerance, loosest)
-        is_carried = evidence.unexplained is not None and evidence.drift <= CARRIED_DRIFT
-        if verdict.kind == "rejected" and is_carried and math.isfinite(evidence.bound):
+        if verdict.kind == "rejected" and _is_carried(evidence):
             return Verdict("approximate", "Its drift alone would not show it to be conserved.")
         return verdict
 
@@ -64,6 +69,14 @@ class DriftVerifier:
                 "time, so it only leans on a column that moves little, or has few values.",
             )
         return verdict
+
+
+def _is_carried(evidence: Evidence) -> bool:
+    """By equations of motion. A drift far beyond their own errors would show a force that they lack."""
+    if evidence.unexplained is None or not math.isfinite(evidence.bound):
+        return False
+    most = APPROXIMATE_DRIFT + DRIFT_OF_ERRORS * evidence.unexplained
+    return evidence.drift <= min(most, CARRIED_DRIFT)
 
 
 def _by_drift(evidence: Evidence, tolerance: float, differs: bool) -> Verdict:

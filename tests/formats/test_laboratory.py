@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from ngcg.data import Trajectories
 from ngcg.errors import InputError
 from ngcg.tables.options import ReadOptions
-from ngcg_plugins.readers.tables.derive import suggest_derive
+from ngcg_plugins.readers.tables.derive import look_like_positions
 from ngcg_plugins.readers.tables.memory import from_memory
 
 TIMES = np.arange(400) * 0.05
@@ -62,7 +62,7 @@ def flow(rates, width, noise=0.0):
 
 
 def suggested(states):
-    return suggest_derive(Trajectories.stack("abcd"[: states.shape[-1]], states, TIMES))
+    return look_like_positions(Trajectories.stack("abcd"[: states.shape[-1]], states, TIMES))
 
 
 @pytest.mark.parametrize("noise", [0, 0.02])

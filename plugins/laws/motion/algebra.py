@@ -54,6 +54,12 @@ def tidied(expr: Expr) -> Expr:
     if expr.op == "add" or (expr.op == "multiply" and expr.terms()[0][1].op == "add"):
         parts = add(*(product(weight, term) for weight, term in expr.terms())).terms()
         return add(*(w * term for w, term in sorted(parts, key=lambda part: part[1] == ONE)))
+    if expr.op in ("sin", "cos") and expr.args[0].op == "add":  # an angle's unit stands once
+        parts = expr.args[0].terms()
+        unit = abs(parts[0][0])
+        inner = add(*(float(f"{weight / unit:.9g}") * term for weight, term in parts))
+        inner = product(-1, inner) if expr.op == "cos" and parts[0][0] < 0 else inner
+        return call(expr.op, unit * inner)
     is_even = expr.op in ("cos", "Abs") or split_power(expr)[1] % 2 == 0
     if is_even and expr.args[0].terms()[0][0] < 0:
         return Expr(expr.op, (product(-1, expr.args[0]), *expr.args[1:]))

@@ -33,6 +33,7 @@ class Chart:
     joints: Array
     origins: Array
     units: Mapping[str, float]
+    is_unit_fitted: bool = False
 
     @cached_property
     def rates(self) -> tuple[str, ...]:

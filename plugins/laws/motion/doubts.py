@@ -10,13 +10,12 @@ import numpy as np
 
 from ngcg.data import Array, Indices
 from ngcg.errors import percent
-from ngcg.precision import SEVERAL_RUNS
 from ngcg_plugins.laws.motion.grammar import Term
 from ngcg_plugins.laws.motion.losses import Friction
 from ngcg_plugins.laws.motion.selection import KNEE_FLOOR
 
 MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
-ONE_ORBIT = 0.03  # the same beyond the noise, where the system never leaves one level of energy
+ONE_LEVEL = 0.03  # the same beyond the noise, where the system never leaves one level of energy
 MISSED_FORCE, COMPARED = 0.05, 600  # of the motion, on so many windows: real rigs stay under half
 WHOLE = 0.9  # of the motion: about all
 NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
@@ -55,6 +54,11 @@ class Case:
         return np.sqrt(np.mean(self.errors**2, 0))
 
     @property
+    def is_one_orbit(self) -> bool:
+        """Whether the motion is a single closed curve in a plane."""
+        return self.states.shape[1] == 2 and not self.has_levels
+
+    @property
     def beyond_noise(self) -> float:
         return float(np.sqrt(max(np.max(self.levels**2 - (NOISE_LEEWAY * self.noise) ** 2), 0)))
 
@@ -87,11 +91,13 @@ def trace_one_orbit(case: Case) -> str | None:
     """Any wave that is alike backwards has some potential. A second level would test it."""
     if case.has_levels:
         return None
-    runs, is_plane = len(np.unique(case.runs)), case.states.shape[1] == 2
     # Runs that agree, or a start that must be left out, are what an attractor would give.
-    is_suspect = is_plane and (runs > 1 or case.coverage < WHOLE)
-    most = -1.0 if runs >= SEVERAL_RUNS else KNEE_FLOOR if is_suspect else ONE_ORBIT
-    if case.beyond_noise > most:
+    is_attracted = len(np.unique(case.runs)) > 1 or case.coverage < WHOLE
+    if case.is_one_orbit:
+        fails = is_attracted or case.beyond_noise > KNEE_FLOOR
+    else:
+        fails = case.beyond_noise > ONE_LEVEL
+    if fails:
         return "they hold at one energy only, as they would for a driven motion"
     return None
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from ngcg_plugins.laws.motion.chart import Chart, charts_of
 from ngcg_plugins.laws.motion.flows import Flow, flow_of
 from ngcg_plugins.laws.motion.lagrangian import ROUGH, Lagrangian, Problem
 from ngcg_plugins.laws.motion.recording import Mask, Recording
+from ngcg_plugins.laws.motion.units import in_fitted_units
 from ngcg_plugins.laws.motion.windows import Windows
 
 FITTED_WINDOWS = 400  # more would slow the search, and not change its choice
@@ -66,12 +67,13 @@ def lagrangian_of(recording: Recording, is_late: Callable[[], bool]) -> Found[La
         if is_late():
             break
         if best and best.model.fit.levels.max() < ROUGH:
-            trusted = best.trusted
-            if not _may_beat(chart, best):
-                continue
-        found = _in_turns(whole, active, trusted, _lagrangian_turn(chart, whole))
+            found = _on_the_same_windows(chart, best)
+        else:
+            found = _in_turns(whole, active, trusted, _lagrangian_turn(chart, whole))
         if found and (best is None or _score(found) < _score(best)):
             best = found
+    if best and (model := in_fitted_units(best.model, best.problem)):
+        best = min(best, replace(best, model=model), key=_score)
     if best and best.model.fit.levels.max() > ROUGH and not is_late():
         # Handling at the ends can mislead a first fit so evenly that no window stands out.
         middle = stretches.middles(active, whole.windows, recording)
@@ -85,12 +87,17 @@ def _score(found: Found[Lagrangian]) -> float:
     return found.problem.score(found.model)
 
 
-def _may_beat(chart: Chart, best: Found[Lagrangian]) -> bool:
-    """One turn shows it. Relative joints matter only where a mass changes with an angle."""
+def _on_the_same_windows(chart: Chart, best: Found[Lagrangian]) -> Found[Lagrangian] | None:
+    """Relative joints matter only where a mass changes with an angle."""
     if chart.has_joints and not any(t.pairs and t.factor.symbols for t in best.model.terms):
-        return False
-    other = best.problem.selected(chart, None)
-    return bool(other and best.problem.score(other) < _score(best) + best.problem.penalty)
+        return None
+    model = best.problem.selected(chart, None)
+    # A shift of the origins can save about a term for each.
+    if not model or best.problem.score(model) > _score(best) + best.problem.penalty * len(
+        chart.names
+    ):
+        return None
+    return replace(best, model=best.problem.recentred(model))
 
 
 def _lagrangian_turn(chart: Chart, whole: Problem) -> Turn[Lagrangian]:

@@ -26,6 +26,7 @@ from ngcg_plugins.laws.motion.simulation import simulated
 
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
+ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 PROBES = 500  # states at which that is asked
 
@@ -108,6 +109,15 @@ class EquationsOfMotion(LawKind):
         most = min(WORSE_UNSEEN * seen.model.unexplained + CLEAR, MOST_UNEXPLAINED)
         if used < seen.model.coverage / 2 or not share <= most:
             return Verdict("rejected", "Its equations fail on stretches that the fit never saw.")
+        evidence = candidate.evidence
+        if (
+            seen.model.is_one_orbit
+            and evidence.drift > ONE_ORBIT_DRIFT
+            and not evidence.within_noise
+        ):
+            return Verdict(
+                "rejected", "It wanders about one value, as that of a driven motion would."
+            )
         reason = (
             f"It follows from the equations of motion, which leave {percent(share)} of the motion "
             "unexplained on stretches that the fit never saw."

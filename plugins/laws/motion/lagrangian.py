@@ -29,8 +29,9 @@ from ngcg_plugins.laws.motion.selection import (
 )
 from ngcg_plugins.laws.motion.windows import Windows
 
-ORIGIN_WEIGHT = 0.6  # of a term: (x - 5)**2 reads better than x**2 - 10*x
+ORIGIN_WEIGHT = 0.9  # of a term: (x - 5)**2 reads better than x**2 - 10*x
 ROUGH = 0.03  # of the motion: with more unexplained, the last fit may be no good start
+UNIT_WEIGHT = 1.5  # so that a sine in odd units must fit better than a quartic
 NUDGE = 1e-5  # of a coordinate's spread, for the derivative in its origin
 
 
@@ -43,7 +44,8 @@ class Lagrangian:
     @property
     def weight(self) -> float:
         shifted = np.count_nonzero(self.chart.origins)
-        return sum(term.weight for term in self.terms) + ORIGIN_WEIGHT * shifted
+        fitted_numbers = ORIGIN_WEIGHT * shifted + (UNIT_WEIGHT if self.chart.is_unit_fitted else 0)
+        return sum(term.weight for term in self.terms) + fitted_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,7 @@ class Problem:
         jacobian, residual = linearised(self.columns(chart, model.terms), fit)
         shifts = []
         for place in free:
-            nudge = NUDGE * np.std(self.recording.curves.states @ chart.joints[place])
+            nudge = NUDGE * self._spreads(model)[place]
             origins = chart.origins + nudge * np.eye(len(self.motion))[place]
             columns = self.columns(replace(chart, origins=origins), model.terms)
             other = evaluated(columns, fit.support, fit.coefficients) or fit
@@ -158,9 +160,12 @@ class Problem:
             model = better
         return model
 
+    def _spreads(self, model: Lagrangian) -> Array:
+        return (self.recording.curves.states @ model.chart.joints.T).std(0)
+
     def _inverse(self, model: Lagrangian, free: Sequence[int], jacobian: Array) -> Array:
         """An origin that the terms can make up for is held by a weak spring."""
-        spreads = (self.recording.curves.states @ model.chart.joints.T).std(0)[list(free)]
+        spreads = self._spreads(model)[list(free)]
         held = np.r_[np.zeros(len(model.terms)), 1e-4 / spreads**2]
         return inverse_of(jacobian.T @ jacobian + np.diag(held))
 
@@ -169,7 +174,10 @@ class Problem:
         inverse = self._inverse(model, free, self.linearised(model, free)[0])
         values, count = model.fit.coefficients, len(model.terms)
         costs = values**2 / np.diag(inverse)[:count]
-        for place in np.argsort(costs):
+        # Of a sine and a cosine either can go, and the smaller needs the smaller shift.
+        shifts = inverse[count:, :count] * values / np.diag(inverse)[:count]
+        shifts = np.linalg.norm(shifts / self._spreads(model)[list(free), None], axis=0)
+        for place in np.argsort(costs / self.penalty + np.log(shifts + 0.1)):
             if costs[place] < 4 * self.penalty * model.terms[place].weight:
                 step = -inverse[:, place] * values[place] / inverse[place, place]
                 origins, start = self._stepped(model, free, step)

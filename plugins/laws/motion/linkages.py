@@ -125,7 +125,9 @@ class _InColumns:
         turning = [factor for factor in node.factors() if factor in self.turning]
         if len(turning) == 2:
             one, other = (self.turning[rate] for rate in turning)
-            if node == multiply(*turning, call("cos", symbol(one.angle) - symbol(other.angle))):
+            wave, between = node / multiply(*turning), symbol(one.angle) - symbol(other.angle)
+            shift = product(-1, between) + wave.args[0] if wave.op == "cos" else ONE
+            if shift.op == "number" and abs(shift.value) < RIGID:
                 return self._dot(one, other)
         if (
             rate := base.args[0] if base.op == "Abs" else base if power % 2 == 0 else None

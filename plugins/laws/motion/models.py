@@ -61,6 +61,7 @@ class Model:
     doubt: str = ""
     rods: Sequence[Rod] = ()
     columns: Reading = Reading(())
+    is_one_orbit: bool = False
 
     @property
     def unexplained(self) -> float:
@@ -256,6 +257,7 @@ class _Trial:
             case.levels,
             self.coverage,
             doubt_of(case),
+            is_one_orbit=case.is_one_orbit,
         )
 
     def _differs(self, law: Expr) -> bool:

@@ -83,10 +83,12 @@ def assemble(
 def completed(
     trajectories: Trajectories, columns: Sequence[Column], context: ReadContext
 ) -> Dataset:
-    """Apply --angles and --derive, and say what was read."""
+    """Apply --between, --angles and --derive, and say what was read."""
     units = {column.symbol: f"{unit_of(column)} {column.header}" for column in columns}
     angles = [find(name, columns).symbol for name in context.options.angles]
     degrees = [find(name, columns).symbol for name in context.options.degrees]
+    if context.options.between:
+        trajectories = _between(trajectories, context)
     trajectories = in_radians(trajectories, angles, degrees, units, context)
     if context.options.derive:
         trajectories = with_rates(trajectories, context)
@@ -98,6 +100,22 @@ def completed(
     if trajectories.params:
         notes.append(f"Parameters: {listing(trajectories.params)}.")
     return Dataset(trajectories, headers, None, (*notes, *context.notes), tuple(context.warnings))
+
+
+def _between(data: Trajectories, context: ReadContext) -> Trajectories:
+    first, last = context.options.between
+    is_kept = (first <= data.times) & (data.times <= last)
+    rows = [span.start + np.flatnonzero(is_kept[span]) for span in data.spans()]
+    runs = [run for run, own in enumerate(rows) if len(own) >= SHORTEST]
+    if (count := sum(len(rows[run]) for run in runs)) < FEWEST_ROWS:
+        raise InputError(
+            f"--between {first:g},{last:g} leaves {counted(count, 'row')}. The times run from "
+            f"{data.times.min():.10g} to {data.times.max():.10g}; give a wider range within those."
+        )
+    context.note(f"Kept the {count:,} of {len(data.times):,} rows from t = {first:g} to {last:g}.")
+    if len(runs) < data.count:
+        context.warn(f"Dropped {counted(data.count - len(runs), 'trajectory')} outside --between.")
+    return data.regrouped([rows[run] for run in runs], runs)
 
 
 def _too_few(cause: str) -> InputError:

@@ -1,12 +1,8 @@
-"""Rates of change for data that has positions only.
-
-Each rate is the slope of a polynomial fitted to the rows around it, at their own times. The
-window and the degree are those that best predict a left-out row, so clean data gets a narrow
-window of high order, and noisy data a wide one.
-"""
+"""Rates of change as further columns, for a search that has no equations of motion to go by."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -15,19 +11,14 @@ import numpy as np
 from ngcg.data import Array, Indices, Trajectories
 from ngcg.errors import InputError, counted, listing
 from ngcg.tables import ReadContext, fresh
+from ngcg_plugins.fitting.smoothing import HALF_WIDTHS, ROWS_TRIED, best_windows, centres, smoothed
 from ngcg_plugins.readers.tables.limits import FEWEST_ROWS, SHORTEST
 
-# Odd degrees: in a centred window they improve the slope as the even ones improve the value.
-_SMOOTHING_DEGREES = (3, 5, 7, 9, 11)
-_HALF_WIDTHS = (2, 3, 4, 5, 6, 8, 11, 15, 20, 28, 40, 56, 80, 112, 160)
-_ROWS_TRIED = 1_000  # gives a mean error to about 3%, closer than two windows differ
 _WINDOWS = 8  # a trajectory is at least this many half-widths long, so its ends cost a quarter
 _DECIDING_STEPS = 6  # steps on either side that decide the slope, even in a wide window
-_SAME_GRID = 1e-11  # round-off in offsets of size one
-_CELLS = 2_000_000  # of windows held at a time
 _WIDEST_STEP_SHARE = 0.6  # share of a window that one step may take before the fit is a guess
 
-# To suggest --derive. These bound the cost of a hint, and keep a cubic fit well determined.
+# To tell positions from a whole state. These bound the cost, and keep a cubic fit well determined.
 _HINT_RUNS, _HINT_ROWS, _HINT_VARIABLES = 200, 50_000, 30
 _HINT_ROWS_PER_TERM, _FEWEST_HINT_ROWS = 20, 50
 # Shares of variance: overfitting gives the first at most.
@@ -41,23 +32,28 @@ _ROUNDING_RANGE = (0.1, 1.1)  # last digits: the range of a rounding error, whic
 _RESOLVED = 3  # last digits in a step, or else a dropped frame cannot be told from rounding
 
 
-def with_rates(data: Trajectories, context: ReadContext) -> Trajectories:
-    """Add `x_dot` for each variable `x` that moves. Rows with no full window are dropped."""
-    moving = np.flatnonzero(_moves(data))
+def with_rates(
+    data: Trajectories, context: ReadContext, only: Sequence[str] | None = None
+) -> Trajectories:
+    """Add `x_dot` for each variable `x` that moves, or for `only` those.
+
+    Rows with no full window are dropped.
+    """
+    moving = np.flatnonzero(_moves(data) & np.isin(data.names, only or data.names))
     widest = int(np.median(data.lengths)) // _WINDOWS
     if not len(moving):
         raise InputError("No variable changes in time, so there is no rate. Leave out --derive.")
-    if widest < _HALF_WIDTHS[0]:
+    if widest < HALF_WIDTHS[0]:
         raise InputError(
-            f"--derive needs trajectories of at least {_WINDOWS * _HALF_WIDTHS[0]} rows. "
+            f"--derive needs trajectories of at least {_WINDOWS * HALF_WIDTHS[0]} rows. "
             "Record longer ones, or leave it out."
         )
     if (times := _unrounded(data)) is not None:
         data = replace(data, times=times)
         context.note("The times are even steps, rounded; rates use the exact steps.")
-    choices = _best_windows(data, moving, widest)
+    choices = best_windows(data, data.states[:, moving], widest)
     half = max(width for width, _ in choices)
-    rows = _centres(data, half)
+    rows = centres(data, half)
     gaps = np.diff(data.times)
     for width in {width for width, _ in choices}:
         longest = np.max(
@@ -77,9 +73,8 @@ def with_rates(data: Trajectories, context: ReadContext) -> Trajectories:
     rates = np.empty((len(rows), len(moving)))
     for choice in set(choices):
         places = [place for place, one in enumerate(choices) if one == choice]
-        rates[:, places] = _smoothed_rates(
-            data.times, data.states[:, moving[places]], rows, *choice
-        )
+        states = data.states[:, moving[places]]
+        rates[:, places] = smoothed(data.times, states, rows, data.times[rows], *choice)[1]
     taken, names = {*data.names, *data.params}, []
     for index in moving:
         names.append(fresh(f"{data.names[index].rstrip('_')}_dot", taken))
@@ -101,7 +96,7 @@ def with_rates(data: Trajectories, context: ReadContext) -> Trajectories:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def suggest_derive(trajectories: Trajectories) -> bool:
+def look_like_positions(trajectories: Trajectories) -> bool:
     """Do these look like the positions of a second-order system, with no velocities?
 
     Then the state predicts its acceleration better than its rate, which has either sign.
@@ -113,7 +108,7 @@ def suggest_derive(trajectories: Trajectories) -> bool:
     states = states / np.abs(states).max(0)  # so that no square overflows
     states = (states - states.mean(0)) / states.std(0)
     for lag in (1, 2, 4, 8, 16):  # a longer lag lifts the acceleration above the noise
-        rows = _spread(_centres(data, lag), 3 * _ROWS_TRIED)
+        rows = _spread(centres(data, lag), 3 * ROWS_TRIED)
         before, here, after = states[rows - lag], states[rows], states[rows + lag]
         if len(rows) < _FEWEST_HINT_ROWS or np.mean((after - here) ** 2) > _EXPLAINED_SHARE:
             break
@@ -156,63 +151,8 @@ def _moves(data: Trajectories) -> np.ndarray:
     return spans.max(0) > 0
 
 
-def _centres(data: Trajectories, half: int) -> Indices:
-    """The rows with `half` more of their trajectory on each side."""
-    place = np.arange(len(data.times)) - np.repeat(data.starts[:-1], data.lengths)
-    return np.flatnonzero((place >= half) & (place < np.repeat(data.lengths, data.lengths) - half))
-
-
 def _spread(rows: Indices, most: int) -> Indices:
     return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, False)
-
-
-def _best_windows(data: Trajectories, moving: Indices, widest: int) -> list[tuple[int, int]]:
-    """(half-width, degree) for each of `moving`, by leave-one-out error."""
-    widths = [width for width in _HALF_WIDTHS if width <= widest]
-    rows = _spread(_centres(data, widths[-1]), _ROWS_TRIED)
-    choices, errors = [], []
-    for width in widths:
-        window = rows[:, None] + np.delete(np.arange(-width, width + 1), width)
-        offsets = data.times[window] - data.times[rows, None]
-        for degree in (degree for degree in _SMOOTHING_DEGREES if degree < 2 * width):
-            weights = _weights(offsets, degree, 0)
-            misses = [
-                np.sum(weights * (values[window] - values[rows, None]), 1)
-                for values in (data.states[:, index] for index in moving)
-            ]
-            choices.append((width, degree))
-            errors.append(np.mean(np.abs(misses), 1))
-    return [choices[best] for best in np.argmin(errors, 0)]
-
-
-def _weights(offsets: Array, degree: int, order: int) -> Array:
-    """(window, row) weights that give the fit's derivative of `order` at offset 0."""
-    from numpy.polynomial.legendre import legder, legval, legvander  # most runs never need it
-
-    reach = np.abs(offsets).max(1, keepdims=True)
-    scaled = offsets / reach
-    alike = np.abs(scaled - scaled[len(scaled) // 2]).max(1) < _SAME_GRID  # even times need one fit
-    own = np.r_[len(scaled) // 2, np.flatnonzero(~alike)]
-    q, r = np.linalg.qr(legvander(scaled[own], degree))
-    at_zero = np.asarray(legval(0.0, legder(np.eye(degree + 1), order)))
-    fits = (q @ np.linalg.solve(r.transpose(0, 2, 1), at_zero[None, :, None]))[..., 0]
-    weights = np.tile(fits[0], (len(scaled), 1))
-    weights[own] = fits
-    return weights / reach**order
-
-
-def _smoothed_rates(times: Array, states: Array, rows: Indices, half: int, degree: int) -> Array:
-    """(row, variable): the slope at each of `rows`."""
-    rates = np.empty((len(rows), states.shape[1]))
-    size = max(1, _CELLS // ((2 * half + 1) * max(degree, states.shape[1])))
-    for start in range(0, len(rows), size):
-        centres = rows[start : start + size, None]
-        window = centres + np.arange(-half, half + 1)
-        weights = _weights(times[window] - times[centres], degree, 1)
-        rates[start : start + size] = np.einsum(
-            "rw,rwv->rv", weights, states[window] - states[centres]
-        )
-    return rates
 
 
 def _monomials(states: Array) -> Array:

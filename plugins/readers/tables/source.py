@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
+from ngcg.data import Dataset
+from ngcg.errors import InputError
+from ngcg.formula import Expr
+from ngcg.precision import SEVERAL_RUNS
 from ngcg.studies import Monitor, Request, Result, Study
-from ngcg_plugins.readers.tables.derive import suggest_derive
+from ngcg.tables import ReadContext, ReadOptions
+from ngcg_plugins.readers.tables.derive import look_like_positions, with_rates
 from ngcg_plugins.readers.tables.memory import from_memory
+
+Formulas = Sequence[str | Expr]
 
 
 class Tables:
@@ -20,10 +29,61 @@ class Tables:
 
 
 class TableStudy(Study):
+    """Rates are added where they are needed, so that nobody has to ask for them."""
+
     def discover(self, progress: Monitor | None = None) -> Result:
         result = super().discover(progress)
-        found = result.laws or result.approximate or result.families or result.balance_laws
-        if found or result.unexplained or not suggest_derive(self.data().trajectories):
+        if (result.partial and len(result.variables) > 1) or not _may_gain(result, self.data()):
             return result
-        hint = "The columns look like positions with no velocities. --derive adds them."
-        return replace(result, warnings=(*result.warnings, hint))
+        spent = result.timings["total"]
+        if (limit := self.settings.time_limit) and spent >= limit:
+            return result
+        try:
+            dataset = _with_rates(self.data())
+        except InputError:  # too short to smooth
+            return result
+        settings = replace(self.settings, time_limit=limit and limit - spent)
+        again = Study(settings, dataset, self.laws).discover(progress)
+        if _strength(again) <= _strength(result):
+            return result
+        timings = {**again.timings, "total": again.timings["total"] + spent}
+        return replace(again, settings=result.settings, timings=timings)
+
+    def verify(
+        self, laws: Formulas, rates: Formulas = (), progress: Monitor | None = None
+    ) -> Result:
+        names = self.data().trajectories.names
+        lacking = {f"{name.rstrip('_')}_dot" for name in names}.difference(names)
+        used = {word for text in (*laws, *rates) for word in re.findall(r"\w+", str(text))}
+        if not (wanted := [name for name in names if f"{name.rstrip('_')}_dot" in lacking & used]):
+            return super().verify(laws, rates, progress)
+        dataset = _with_rates(self.data(), wanted)
+        return Study(self.settings, dataset, self.laws).verify(laws, rates, progress)
+
+
+def _may_gain(result: Result, dataset: Dataset) -> bool:
+    """Whether the data is positions, in which a search of its own could find further laws.
+
+    Only several runs can show one. On a single run, some formula in a rate always nearly holds.
+    """
+    data = dataset.trajectories
+    if data.count < SEVERAL_RUNS or result.balance_laws:
+        return False
+    if result.variables != data.names:  # then equations of motion have shown it
+        return len(result.laws) < len(result.variables) - 1
+    found = result.laws or result.approximate or result.families or result.unexplained
+    return not found and look_like_positions(data)
+
+
+def _strength(result: Result) -> tuple[int, int]:
+    """An approximate law in derived rates is not enough to replace an answer."""
+    sure = [law for law in (*result.balance_laws, *result.families) if law.verdict == "laws"]
+    return len(result.laws) + len(sure), len(result.approximate) if result.laws else 0
+
+
+def _with_rates(dataset: Dataset, names: Sequence[str] | None = None) -> Dataset:
+    context = ReadContext(ReadOptions())
+    data = with_rates(dataset.trajectories, context, names)
+    notes = (*dataset.notes, *context.notes, *context.warnings)
+    split = dataset.split if data.count == dataset.trajectories.count else None
+    return replace(dataset, trajectories=data, notes=notes, split=split)
