@@ -108,11 +108,12 @@ class Problem:
     def recentred(self, model: Lagrangian) -> Lagrangian:
         """With the origins fitted, less the terms that only stood in for a shift."""
         every = list(range(len(self.motion)))
-        best = self._refined(model, every)
+        best = model  # while a term can stand in for an origin, fitting that would let it wander
         while shorter := next(
             (one for one in self._shorter(best, every) if self._is_no_worse(one, best)), None
         ):
             best = shorter
+        best = self._refined(best, every)
         for place in every:
             origins = np.where(np.equal(every, place), 0, best.chart.origins)
             if back := self._at(best, origins, best.fit.coefficients):
