@@ -10,7 +10,7 @@ import numpy as np
 
 from ngcg.data import Array, Indices
 from ngcg.errors import percent
-from ngcg_plugins.laws.motion.grammar import Term
+from ngcg_plugins.laws.motion.grammar import Term, is_long
 from ngcg_plugins.laws.motion.losses import Friction
 from ngcg_plugins.laws.motion.selection import KNEE_FLOOR
 
@@ -115,11 +115,11 @@ def miss_a_force(case: Case) -> str | None:
 
 
 def are_a_series(case: Case) -> str | None:
-    """No rig needs more than a mass for each pair of coordinates, and two forces for each."""
-    size, groups = case.errors.shape[1], Counter((t.pairs, t.factor.symbols) for t in case.terms)
-    is_long = len(case.terms) > size * (size + 1) / 2 + 2 * size + 1
+    groups = Counter((term.pairs, term.factor.symbols) for term in case.terms)
     is_curve = max(groups.values(), default=0) >= TERMS_OF_A_CURVE
-    if is_long or (is_curve and case.beyond_noise > KNEE_FLOOR / 2):
+    if is_long(case.terms, case.errors.shape[1]) or (
+        is_curve and case.beyond_noise > KNEE_FLOOR / 2
+    ):
         return "they have so many terms that they could follow any smooth force"
     return None
 

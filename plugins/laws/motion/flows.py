@@ -85,7 +85,9 @@ def flow_of(states: Trajectories, windows: Windows, motion: Array, weights: Arra
         replace(columns, floor=KNEE_FLOOR), np.maximum(search.penalties, usual * KNEE_PENALTY)
     )
     return Flow(
-        states.names, terms, strict.pruned(strict.refitted(best.support, best.coefficients) or best)
+        states.names,
+        terms,
+        strict.descended(strict.refitted(best.support, best.coefficients) or best),
     )
 
 

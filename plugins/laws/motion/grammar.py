@@ -7,7 +7,7 @@ textbook, and more for the rest, which must therefore explain more to be chosen.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement, permutations, product
 from typing import TypeVar
@@ -57,33 +57,59 @@ def terms_of(
     return terms + [Term(f, (), weight, True) for f, weight in frictions(speeds).items()]
 
 
-def families_of(terms: Sequence[Term], names: Sequence[str]) -> list[list[int]]:
-    """Where a search starts: free masses, with springs, with linked rods or with central forces."""
+def families_of(terms: Sequence[Term], names: Sequence[str]) -> dict[str, list[int]]:
+    """Where a search starts: free masses, and the usual terms of one kind of rig."""
 
-    def is_mass(term: Term) -> bool:
-        return term.factor == ONE and term.pairs[0][0] == term.pairs[0][1]
+    def moved(term: Term) -> set[str]:
+        return {*term.factor.symbols.intersection(names)}
 
     def is_spring(term: Term) -> bool:
         return not term.pairs and any(term.factor in (symbol(n), symbol(n) ** 2) for n in names)
 
-    def is_rod(term: Term) -> bool:
-        moved = term.factor.symbols.intersection(names)
-        if not term.pairs:
-            return term.factor.op in ("cos", "sin") and len(moved) == 1
-        joined = {names[place] for place in term.pairs[0]}
+    def is_height(term: Term) -> bool:
+        return not term.pairs and term.factor.op in ("cos", "sin") and len(moved(term)) == 1
+
+    def is_link(term: Term) -> bool:
+        joined = {names[place] for pair in term.pairs for place in pair}
         return (
-            term.factor.op == "cos" and term.weight < 1.3 and len(joined) == 2 and moved == joined
+            term.factor.op == "cos"
+            and term.weight < 1.3
+            and len(joined) == 2
+            and moved(term) == joined
         )
+
+    def is_arm(term: Term) -> bool:
+        """Of a coordinate that turns about an axis, at a distance that another sets."""
+        base, power = split_power(term.factor)
+        if not term.pairs:
+            return power == -1 and base.op == "symbol"
+        i, j = term.pairs[0]
+        return i == j and power == 2 and base.op != "cos" and names[i] not in moved(term)
 
     def is_central(term: Term) -> bool:
         base, power = split_power(term.factor)
         return base.op == "add" and abs(power) == 0.5 and not term.is_friction
 
-    free = [k for k, term in enumerate(terms) if is_mass(term) or term.weight == 0]
-    families = [
-        [k for k, t in enumerate(terms) if has(t)] for has in (is_spring, is_rod, is_central)
-    ]
-    return [free + family for family in families if family]
+    def chosen(*tests: Callable[[Term], bool]) -> list[int]:
+        return [k for k, term in enumerate(terms) if any(test(term) for test in tests)]
+
+    free = chosen(lambda t: not t.weight or (t.factor == ONE and len({*t.pairs[0]}) == 1))
+    families = {
+        "springs": chosen(is_spring), "rods": chosen(is_height, is_link),
+        "arms": chosen(is_arm), "centre": chosen(is_central, is_spring),
+    }  # fmt: skip
+    return {name: free + family for name, family in families.items() if family}
+
+
+def is_long(terms: Sequence[Term], size: int) -> bool:
+    """Whether they are more than a rig of `size` coordinates has, which only a series would be.
+
+    It has a mass for each coordinate, a link for each pair and one more, and two forces for each
+    coordinate and one more.
+    """
+    kinetic = sum(term.weight for term in terms if term.pairs)
+    potential = sum(term.weight for term in terms if not (term.pairs or term.is_friction))
+    return kinetic > size + 1.5 * size * (size - 1) / 2 + 1.9 or potential > 2 * size + 1.3
 
 
 def _oddness(shape: Expr, own: set[str], is_diagonal: bool) -> float:

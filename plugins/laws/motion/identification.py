@@ -14,7 +14,7 @@ from ngcg_plugins.laws.motion.chart import Chart, charts_of
 from ngcg_plugins.laws.motion.flows import Flow, flow_of
 from ngcg_plugins.laws.motion.lagrangian import ROUGH, Lagrangian, Problem
 from ngcg_plugins.laws.motion.recording import Mask, Recording
-from ngcg_plugins.laws.motion.units import in_fitted_units
+from ngcg_plugins.laws.motion.rivals import rivals_of
 from ngcg_plugins.laws.motion.windows import Windows
 
 FITTED_WINDOWS = 400  # more would slow the search, and not change its choice
@@ -72,8 +72,9 @@ def lagrangian_of(recording: Recording, is_late: Callable[[], bool]) -> Found[La
             found = _in_turns(whole, active, trusted, _lagrangian_turn(chart, whole))
         if found and (best is None or _score(found) < _score(best)):
             best = found
-    if best and (model := in_fitted_units(best.model, best.problem)):
-        best = min(best, replace(best, model=model), key=_score)
+    if best and not is_late():
+        rivals = [replace(best, model=model) for model in rivals_of(best.model, best.problem)]
+        best = min([best, *rivals], key=_score)
     if best and best.model.fit.levels.max() > ROUGH and not is_late():
         # Handling at the ends can mislead a first fit so evenly that no window stands out.
         middle = stretches.middles(active, whole.windows, recording)

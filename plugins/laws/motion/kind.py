@@ -27,6 +27,7 @@ from ngcg_plugins.laws.motion.simulation import simulated
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
 ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
+DISTINCT = 0.02  # the sine between the gradients of two laws of the same equations
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 PROBES = 500  # states at which that is asked
 
@@ -140,9 +141,16 @@ class EquationsOfMotion(LawKind):
             return list(shown)
         earlier = [law for law in shown if law.passes and self._stands(law, data)]
         space = Space(seen.stretches, seen.survey)
-        span = space.live(earlier)
-        new = [law for law in judged if law.rate or space.sine(law.expr, span) > ROUGH_SINE / 2]
-        return super().listed(new, earlier, seen.stretches, seen.survey)
+        known, new = space.live(earlier), list[Candidate]()
+        for law in judged:
+            # On a nearly round orbit, energy and spin differ only slightly, and are still two laws.
+            others = [*known, *space.live(one for one in new if one.passes)]
+            if (
+                space.sine(law.expr, known) > ROUGH_SINE / 2
+                and space.sine(law.expr, others) > DISTINCT
+            ):
+                new.append(law)
+        return [*earlier, *new]
 
     def _stands(self, law: Candidate, data: Trajectories) -> bool:
         assert self._model

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ngcg.data import Array
+from ngcg.formula import ONE
 from ngcg_plugins.laws.motion.chart import Chart
 from ngcg_plugins.laws.motion.grammar import Term, families_of
 from ngcg_plugins.laws.motion.recording import Recording
@@ -95,14 +96,13 @@ class Problem:
 
     def pruned(self, model: Lagrangian) -> Lagrangian:
         """With only the terms and the origins that are clearly needed."""
-        strict, every = replace(self, is_strict=True), range(len(model.terms))
-        search = strict.search(model.chart, model.terms)
-        fit = search.pruned(
-            search.refitted(every, model.fit.coefficients)
-            or replace(model.fit, support=tuple(every))
-        )
-        terms = tuple(model.terms[k] for k in fit.support)
-        model = strict.recentred(Lagrangian(model.chart, terms, fit))
+        strict, terms = replace(self, is_strict=True), model.chart.terms(self.recording)
+        search = strict.search(model.chart, terms)
+        if fit := search.refitted([*map(terms.index, model.terms)], model.fit.coefficients):
+            fit = search.descended(fit)
+            model = strict.recentred(
+                Lagrangian(model.chart, tuple(terms[k] for k in fit.support), fit)
+            )
         return self._at(model, model.chart.origins, model.fit.coefficients) or model
 
     def recentred(self, model: Lagrangian) -> Lagrangian:
@@ -113,11 +113,11 @@ class Problem:
             (one for one in self._shorter(best, every) if self._is_no_worse(one, best)), None
         ):
             best = shorter
-        best = self._refined(best, every)
+        best = self.refined(best, every)
         for place in every:
             origins = np.where(np.equal(every, place), 0, best.chart.origins)
             if back := self._at(best, origins, best.fit.coefficients):
-                back = self._refined(back, np.flatnonzero(origins).tolist())
+                back = self.refined(back, np.flatnonzero(origins).tolist())
                 best = min(best, back, key=self.score)
         return min(model, best, key=self.score)
 
@@ -149,7 +149,7 @@ class Problem:
         origins[list(free)] += step[count:]
         return origins, model.fit.coefficients + step[:count]
 
-    def _refined(self, model: Lagrangian, free: Sequence[int]) -> Lagrangian:
+    def refined(self, model: Lagrangian, free: Sequence[int]) -> Lagrangian:
         for _ in range(MOST_STEPS if free else 0):
             jacobian, residual = self.linearised(model, free)
             step = -self._inverse(model, free, jacobian) @ (slope := jacobian.T @ residual)
@@ -185,15 +185,23 @@ class Problem:
                 less = replace(model, terms=model.terms[:place] + model.terms[place + 1 :])
                 has_mass = any(term.pairs for term in less.terms)
                 if has_mass and (other := self._at(less, origins, np.delete(start, place))):
-                    yield self._refined(other, free)
+                    yield self.refined(other, free)
 
 
 def _from_each_start(search: Search, terms: Sequence[Term], chart: Chart) -> Iterator[Fit]:
     families = families_of(terms, chart.names)
-    masses = [k for k in families[0] if terms[k].pairs]
-    start = np.zeros(len(terms))
-    start[masses] = np.linalg.norm(search.columns.back, axis=0) ** 2  # each has a like energy
-    for support in (search.one_by_one(families[0], masses), *families):
-        support = [k for k in support if np.isfinite(search.penalties[k])]
-        if fit := search.refitted(support, start[support]):
+    masses = [k for k in families["springs"] if terms[k].pairs]
+    supports = (search.one_by_one(families["springs"], masses), *families.values())
+    for support in dict.fromkeys(map(tuple, supports)):
+        if fit := started(search, terms, support):
             yield search.descended(fit)
+
+
+def started(search: Search, terms: Sequence[Term], support: Sequence[int]) -> Fit | None:
+    """A fit from free masses, which give each coordinate a like energy."""
+    support = [k for k in support if np.isfinite(search.penalties[k])]
+    masses, start = np.linalg.norm(search.columns.back, axis=0) ** 2, np.zeros(len(support))
+    for place, term in enumerate(terms[k] for k in support):
+        if term.factor == ONE and len({*term.pairs[0]}) == 1:
+            start[place] = masses[term.pairs[0][0]]
+    return search.refitted(support, start)

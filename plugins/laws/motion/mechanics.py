@@ -11,7 +11,7 @@ import numpy as np
 from ngcg.data import Array, Trajectories
 from ngcg.formula import Expr, add, evaluate, multiply, symbol
 from ngcg.laws import Candidate
-from ngcg_plugins.laws.motion.algebra import ZERO, derivative, product, rounded, tidied
+from ngcg_plugins.laws.motion.algebra import ZERO, derivative, product, rounded, shortened, tidied
 from ngcg_plugins.laws.motion.chart import unit_symbol
 from ngcg_plugins.laws.motion.equations import Equations
 from ngcg_plugins.laws.motion.grammar import Term, frictions
@@ -23,6 +23,7 @@ from ngcg_plugins.laws.motion.selection import inverse_of
 from ngcg_plugins.laws.motion.symmetries import Generator, symmetries
 
 ORIGIN_DIGITS = 1e-3  # of a coordinate's spread: a finer origin changes nothing that shows
+DIGITS = 7  # of a ratio of two coefficients
 SIGMAS, LOOSEST_SNAP = 3.0, 0.02  # a coefficient this near to 1 or 2, and this well known, is that
 
 
@@ -146,7 +147,10 @@ def dynamics_of(
     generators = [dict(reversed(one.items())) if _is_turn(one) else one for one in generators]
     conserved = [tidied(along(generator, momenta)) for generator in generators]
     units = [1 / law.terms()[0][0] for law in conserved]
-    laws = [part.kinetic + part.potential, *map(product, units, conserved)]
+    laws = [
+        part.kinetic + part.potential,
+        *(shortened(one, DIGITS) for one in map(product, units, conserved)),
+    ]
     losses = []
     for function, weight in _dissipations(part).items():
         drag = {name: product(-1, force) for name, force in in_velocity(function).items()}

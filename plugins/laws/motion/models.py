@@ -22,7 +22,6 @@ from ngcg_plugins.laws.motion.identification import (
     Found,
     first_order_flow,
     lagrangian_of,
-    whole_problem,
 )
 from ngcg_plugins.laws.motion.linkages import Rod, in_columns, rods_of, with_angles
 from ngcg_plugins.laws.motion.losses import Friction

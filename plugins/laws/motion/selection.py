@@ -169,14 +169,6 @@ class Search:
                 return fit
             fit = other
 
-    def pruned(self, fit: Fit) -> Fit:
-        """Less each term that does not pay its penalty."""
-        while True:
-            shorter = min(self._fits(_Moves(self, fit).drops()), key=self.score, default=fit)
-            if not self.score(shorter) < self.score(fit):
-                return fit
-            fit = shorter
-
     def one_by_one(self, support: Sequence[int], masses: Sequence[int]) -> list[int]:
         """`support`, with the terms that each equation would choose alone, given its own mass.
 

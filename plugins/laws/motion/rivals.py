@@ -1,4 +1,4 @@
-"""Angles in units of their own, such as an encoder's counts or a potentiometer's volts."""
+"""Rivals to a Lagrangian that looks like a series, with a number inside a term that no chart gives."""
 
 from __future__ import annotations
 
@@ -7,18 +7,50 @@ from dataclasses import replace
 import numpy as np
 
 from ngcg.data import Array
-from ngcg_plugins.laws.motion.lagrangian import ROUGH, Lagrangian, Problem
+from ngcg.formula.tree import split_power
+from ngcg_plugins.laws.motion.chart import Chart
+from ngcg_plugins.laws.motion.grammar import families_of, is_long
+from ngcg_plugins.laws.motion.lagrangian import ROUGH, Lagrangian, Problem, started
 from ngcg_plugins.laws.motion.selection import fitted
 
 SWINGS = np.geomspace(0.3, 30, 120)  # radians, as a spread: from a small swing to many turns
 SOFTER = 0.8  # of what a spring leaves unexplained: a sine must leave less, to be worth a search
+PIVOT_DISTANCE = 3.0  # spreads from the middle of the motion, where the search for one starts
 FACTORS = 1 + 0.1 * 0.5 ** np.arange(10)  # by which the unit is nudged, ever more finely
 
 
-def in_fitted_units(model: Lagrangian, problem: Problem) -> Lagrangian | None:
-    """A rival to a rough model or to one with high powers, with one unit for all its coordinates."""
-    is_curved = any(t.factor.op == "power" and t.factor.args[1].value > 2 for t in model.terms)
-    if not (is_curved or model.fit.levels.max() > ROUGH) or not (unit := _likeliest(problem)):
+def rivals_of(model: Lagrangian, problem: Problem) -> list[Lagrangian]:
+    powers = (split_power(term.factor)[1] for term in model.terms)
+    is_rough = model.fit.levels.max() > ROUGH or is_long(model.terms, len(model.chart.names))
+    if not (is_rough or max(powers) > 2):
+        return []
+    found = (_in_fitted_units(model, problem), _about_a_pivot(model, problem))
+    return [rival for rival in found if rival]
+
+
+def _about_a_pivot(model: Lagrangian, problem: Problem) -> Lagrangian | None:
+    """A force toward a point that lies outside the motion, as for a mass that swings on a spring."""
+    states, tries = problem.recording.curves.states, []
+    if states.shape[1] != 2:
+        return None
+    for side in (*np.eye(2), *-np.eye(2)):
+        origins = states.mean(0) + PIVOT_DISTANCE * states.std(0).max() * side
+        chart = Chart(model.chart.names, np.eye(2), origins, {})
+        terms = chart.terms(problem.recording)
+        own = [terms[k] for k in families_of(terms, chart.names)["centre"] if terms[k].weight]
+        own = [term for term in own if split_power(term.factor)[1] > 0]
+        if fit := started(problem.search(chart, own), own, range(len(own))):
+            tries.append(problem.refined(Lagrangian(chart, tuple(own), fit), [0, 1]))
+    best = min(tries, key=problem.score, default=None)
+    if not best or best.fit.loss > model.fit.loss + len(states.T):
+        return None
+    rival = problem.selected(best.chart, best)
+    return rival and problem.recentred(rival)
+
+
+def _in_fitted_units(model: Lagrangian, problem: Problem) -> Lagrangian | None:
+    """Angles in an encoder's counts or a potentiometer's volts, with one unit for them all."""
+    if not (unit := _likeliest(problem)):
         return None
     size = len(model.chart.names)
     chart = replace(
