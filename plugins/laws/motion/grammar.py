@@ -75,7 +75,7 @@ def families_of(terms: Sequence[Term], names: Sequence[str]) -> dict[str, list[i
             term.factor.op == "cos"
             and term.weight < 1.3
             and len(joined) == 2
-            and moved(term) == joined
+            and moved(term) <= joined
         )
 
     def is_arm(term: Term) -> bool:

@@ -13,7 +13,7 @@ from ngcg.data import Trajectories
 from ngcg.errors import percent
 from ngcg.formula import Expr, gradient
 from ngcg.laws import Candidate, LawContext, LawKind, Motion, Section, Series, Space
-from ngcg.precision import ROUGH_SINE, SEVERAL_RUNS, SOLVER_DRIFT
+from ngcg.precision import INDEPENDENT_SINE, ROUGH_SINE, SEVERAL_RUNS, SOLVER_DRIFT
 from ngcg.roles import Stage, Verdict
 from ngcg.stats import Survey
 from ngcg_plugins.laws.balance import BalanceLaws
@@ -27,7 +27,6 @@ from ngcg_plugins.laws.motion.simulation import simulated
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
 ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
-DISTINCT = 0.02  # the sine between the gradients of two laws of the same equations
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 PROBES = 500  # states at which that is asked
 
@@ -147,7 +146,7 @@ class EquationsOfMotion(LawKind):
             others = [*known, *space.live(one for one in new if one.passes)]
             if (
                 space.sine(law.expr, known) > ROUGH_SINE / 2
-                and space.sine(law.expr, others) > DISTINCT
+                and space.sine(law.expr, others) > INDEPENDENT_SINE
             ):
                 new.append(law)
         return [*earlier, *new]

@@ -23,7 +23,7 @@ from ngcg_plugins.laws.motion.selection import inverse_of
 from ngcg_plugins.laws.motion.symmetries import Generator, symmetries
 
 ORIGIN_DIGITS = 1e-3  # of a coordinate's spread: a finer origin changes nothing that shows
-DIGITS = 7  # of a ratio of two coefficients
+DIGITS = 6  # of a coefficient
 SIGMAS, LOOSEST_SNAP = 3.0, 0.02  # a coefficient this near to 1 or 2, and this well known, is that
 
 
@@ -69,7 +69,8 @@ def parts_of(model: Lagrangian, problem: Problem, reading: Reading) -> Iterator[
             model.fit.coefficients[places] * weights,
             covariance[np.ix_(places, places)] * np.outer(weights, weights),
         )
-        scaled = [rounded(c, e) * t for c, e, t in zip(coefficients, errors, terms, strict=True)]
+        # Terms may cancel, so each keeps more digits than its own error would warrant.
+        scaled = [float(f"{c:.{DIGITS}g}") * t for c, t in zip(coefficients, terms, strict=True)]
         count = sum(bool(model.terms[k].pairs) for k in places)
         yield Part(
             own, [model.terms[k] for k in places], add(*scaled[:count]), add(*scaled[count:]),
