@@ -93,7 +93,9 @@ def _coefficients(law: Formula) -> Iterator[str]:
     """The fitted ones, with their standard errors: to a user they are measurements."""
     for side, formula in (("quantity", law), ("rate", law.rate_formula())):
         parts = [
-            f"({_with_error(weight, error)})*{term}".removesuffix("*1")
+            f"({_with_error(weight, error)})*{f'({term})' if term.op == 'add' else term}".removesuffix(
+                "*1"
+            )
             for weight, term in formula.tree.terms()
             if (error := formula.uncertainties.get(str(term), 0)) > _SHOWN_ERROR * abs(weight)
         ]

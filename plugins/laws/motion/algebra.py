@@ -53,6 +53,7 @@ def tidied(expr: Expr) -> Expr:
     expr = expr.rebuilt(tidied)
     if expr.op == "add" or (expr.op == "multiply" and expr.terms()[0][1].op == "add"):
         parts = add(*(product(weight, term) for weight, term in expr.terms())).terms()
+        parts = [(float(f"{weight:.12g}"), term) for weight, term in parts]  # less the round-off
         return add(*(w * term for w, term in sorted(parts, key=lambda part: part[1] == ONE)))
     if expr.op in ("sin", "cos") and expr.args[0].op == "add":  # an angle's unit stands once
         parts = expr.args[0].terms()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.formula import Expr, evaluate_all, gradient_all, symbol
-from ngcg_plugins.laws.motion.grammar import Term, terms_of
+from ngcg_plugins.laws.motion.grammar import Term, bare_symbols, terms_of
 from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.selection import Columns
 from ngcg_plugins.laws.motion.windows import Windows
@@ -27,6 +27,7 @@ class Chart:
     """The fit's coordinates are `joints` @ the recorded ones, less `origins`.
 
     joints: (coordinate, column). units: for each that could be an angle, its radians for a unit.
+    angles: those that are known to be, and so stand in no power.
     """
 
     names: tuple[str, ...]
@@ -34,6 +35,7 @@ class Chart:
     origins: Array
     units: Mapping[str, float]
     is_unit_fitted: bool = False
+    angles: Collection[str] = ()
 
     @cached_property
     def rates(self) -> tuple[str, ...]:
@@ -49,7 +51,8 @@ class Chart:
         is_above = (positions[:, :, None] > positions[:, None]).all(0)
         ranks = np.argsort(np.argsort(positions.mean(0))) + 1
         is_apart = (is_above | is_above.T).any(1) | (positions > 0).all(0)
-        return terms_of(self.names, self.rates, angles, (ranks * is_apart).tolist())
+        terms = terms_of(self.names, self.rates, angles, (ranks * is_apart).tolist())
+        return [term for term in terms if bare_symbols(term.factor).isdisjoint(self.angles)]
 
     def values(self, positions: Array, velocities: Array) -> dict[str, Array]:
         """What the terms are evaluated on, from (..., column) arrays as they were recorded."""
@@ -101,7 +104,7 @@ def unit_symbol(name: str) -> str:
     return f"unit of {name}"
 
 
-def charts_of(recording: Recording) -> Iterator[Chart]:
+def charts_of(recording: Recording, angles: Collection[str]) -> Iterator[Chart]:
     """Angles in radians and in degrees, then with each joint measured from the one before it."""
     curves, clock = recording.curves, recording.clock
     names, spreads, means = curves.names, curves.states.std(0), curves.states.mean(0)
@@ -113,12 +116,13 @@ def charts_of(recording: Recording) -> Iterator[Chart]:
             for name, turn, spread in zip(names, turns, spreads, strict=True)
             for unit in reversed(options)
             if unit * turn < FASTEST_TURN and unit * spread > LEAST_SWING
-        }
+        } | dict.fromkeys(angles, 1.0)
 
+    means = np.where(np.isin(names, [*angles]), 0.0, means)
     own, centred = (np.where(np.abs(means) > far * spreads, means, 0.0) for far in (FAR, NEAR))
     choices = [fitting(1.0, DEGREE), fitting(DEGREE, 1.0)]
     for units in choices[: 1 if choices[0] == choices[1] else 2]:
-        yield (chart := Chart(names, np.eye(len(names)), centred, units))
+        yield (chart := Chart(names, np.eye(len(names)), centred, units, angles=angles))
         if (own != centred).any():
             yield replace(chart, origins=own)
         if len(units) > 1 and len({*units.values()}) == 1:

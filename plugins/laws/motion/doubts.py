@@ -16,7 +16,7 @@ from ngcg_plugins.laws.motion.selection import KNEE_FLOOR
 
 MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
 ONE_LEVEL = 0.03  # the same beyond the noise, where the system never leaves one level of energy
-MISSED_FORCE, COMPARED = 0.05, 600  # of the motion, on so many windows: real rigs stay under half
+MISSED_FORCE, COMPARED = 0.08, 600  # of the motion, on so many windows: a poor sensor gives 0.06
 WHOLE = 0.9  # of the motion: about all
 NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
 TERMS_OF_A_CURVE = 3  # in the same variables: so many follow any smooth curve

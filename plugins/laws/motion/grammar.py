@@ -86,6 +86,16 @@ def families_of(terms: Sequence[Term], names: Sequence[str]) -> dict[str, list[i
         i, j = term.pairs[0]
         return i == j and power == 2 and base.op != "cos" and names[i] not in moved(term)
 
+    def is_tie(term: Term) -> bool:
+        base, power = split_power(term.factor)
+        return not term.is_friction and base.op == "add" and power == 2 and term.weight < 1.1
+
+    def is_wall(term: Term) -> bool:
+        """A force that grows as a gap closes, and a steady one against it."""
+        base, power = split_power(term.factor)
+        is_steady = base.op == "symbol" and power == 1
+        return not term.pairs and (power in (-1, -2, -3) or is_steady) and len(moved(term)) == 1
+
     def is_central(term: Term) -> bool:
         base, power = split_power(term.factor)
         return base.op == "add" and abs(power) == 0.5 and not term.is_friction
@@ -95,10 +105,11 @@ def families_of(terms: Sequence[Term], names: Sequence[str]) -> dict[str, list[i
 
     free = chosen(lambda t: not t.weight or (t.factor == ONE and len({*t.pairs[0]}) == 1))
     families = {
-        "springs": chosen(is_spring), "rods": chosen(is_height, is_link),
+        "springs": chosen(is_spring), "rods": chosen(is_height, is_link, is_tie),
         "arms": chosen(is_arm), "centre": chosen(is_central, is_spring),
+        "walls": chosen(is_wall) if len(names) == 1 else [],
     }  # fmt: skip
-    return {name: free + family for name, family in families.items() if family}
+    return {name: free + family for name, family in families.items() if family or name == "springs"}
 
 
 def is_long(terms: Sequence[Term], size: int) -> bool:
@@ -110,6 +121,13 @@ def is_long(terms: Sequence[Term], size: int) -> bool:
     kinetic = sum(term.weight for term in terms if term.pairs)
     potential = sum(term.weight for term in terms if not (term.pairs or term.is_friction))
     return kinetic > size + 1.5 * size * (size - 1) / 2 + 1.9 or potential > 2 * size + 1.3
+
+
+def bare_symbols(factor: Expr) -> frozenset[str]:
+    """Those that stand in it outside any sine."""
+    if factor.op in ("sin", "cos") or not factor.args:
+        return frozenset() if factor.args else factor.symbols
+    return frozenset[str]().union(*map(bare_symbols, factor.args))
 
 
 def _oddness(shape: Expr, own: set[str], is_diagonal: bool) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -23,7 +23,7 @@ HOPELESS = 0.35  # of a column's motion, unexplained even where the fit is best
 HEAVY_TAIL = 1.5  # the error on all windows over that on the best: beyond noise's own
 COASTING = 0.05  # of a speed in a half-width: a slighter acceleration is no scale for an error
 LEAST_STRAY = 0.01  # of the motion: a window with less unexplained does a fit no harm
-CLEAR_GAIN = 0.7  # in loss: half the error, which no choice of easier windows gives
+CLEAR_GAIN = 2.0  # times less error, which no choice of easier windows gives
 FEWEST_WINDOWS = 6
 SETTLED = 0.1  # of the windows: if fewer change sides, another turn would change nothing
 
@@ -32,56 +32,77 @@ Fitted = TypeVar("Fitted")
 
 @dataclass(frozen=True, eq=False)
 class Found(Generic[Fitted]):
-    """A model, the problem that it solves, and which of all the windows that was set on."""
+    """A model, the problem that it solves, and which of all the windows that was set on.
+
+    share: of the motion there, which it leaves unexplained.
+    """
 
     model: Fitted
     problem: Problem
     trusted: Mask
+    share: float
 
 
 # From a problem and the last model: the next, its errors on every window, and whether it is final.
 Turn = Callable[[Problem, Fitted | None], tuple[Fitted, Array, bool] | None]
 
 
-def whole_problem(recording: Recording, order: int) -> tuple[Problem, Mask, Mask]:
-    """On every window; with those in which something moves, and those to trust at first."""
-    windows = Windows.of(recording)
-    active = stretches.moving(recording, windows)
-    away = stretches.inset(active, windows, 4)  # a hand starts from rest and ends there
-    trusted = away if 2 * away.sum() > active.sum() else active
-    changes = windows.rate(recording.slopes if order == 2 else recording.curves.states)
-    squares = np.mean(changes[trusted] ** 2, 0)
-    if order == 2:
-        speeds = windows.mean(recording.slopes) / (windows.clock.half * windows.clock.step)
-        squares += np.mean((COASTING * speeds[trusted]) ** 2, 0)
-    motion = np.sqrt(squares) + 1e-300
-    weights = stretches.calmed(changes / motion, windows, trusted)
-    return Problem(recording, windows, motion, weights), active, trusted
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """The problem on every window. active, trusted: where something moves, and where to start.
+
+    changes: (window, column), what the equations must explain, in the units of their errors.
+    """
+
+    problem: Problem
+    active: Mask
+    trusted: Mask
+    changes: Array
+
+    @classmethod
+    def of(cls, recording: Recording, order: int) -> Whole:
+        windows = Windows.of(recording)
+        active = stretches.moving(recording, windows)
+        away = stretches.inset(active, windows, 4)  # a hand starts from rest and ends there
+        trusted = away if 2 * away.sum() > active.sum() else active
+        motion = motion_of(recording, windows.only(trusted), order)
+        changes = windows.rate(recording.slopes if order == 2 else recording.curves.states) / motion
+        weights = stretches.calmed(changes, windows, trusted)
+        problem = Problem(recording, windows, motion, weights)
+        return cls(problem, active, trusted, changes * weights[:, None])
 
 
-def lagrangian_of(recording: Recording, is_late: Callable[[], bool]) -> Found[Lagrangian] | None:
+def motion_of(recording: Recording, windows: Windows, order: int) -> Array:
+    """(column,): the usual size of its derivative of this order, as the unit of an error."""
+    rates = windows.rate(recording.curves.states)
+    if order == 1:
+        return _levels(rates) + 1e-300
+    least = COASTING * _levels(rates) / (windows.clock.half * windows.clock.step)
+    return np.hypot(_levels(windows.rate(recording.slopes)), least) + 1e-300
+
+
+def lagrangian_of(
+    recording: Recording, angles: Collection[str], is_late: Callable[[], bool]
+) -> Found[Lagrangian] | None:
     """The best in any chart, less the terms that are too slight to be believed."""
-    whole, active, trusted = whole_problem(recording, 2)
+    whole = Whole.of(recording, 2)
     best: Found[Lagrangian] | None = None
-    for chart in charts_of(recording):
+    for chart in charts_of(recording, angles):
         if is_late():
-            break
+            return None
         if best and best.model.fit.levels.max() < ROUGH:
             found = _on_the_same_windows(chart, best)
         else:
-            found = _in_turns(whole, active, trusted, _lagrangian_turn(chart, whole))
+            found = _in_turns(whole, _lagrangian_turn(chart, whole.problem))
         if found and (best is None or _score(found) < _score(best)):
             best = found
-    if best and not is_late():
-        rivals = [replace(best, model=model) for model in rivals_of(best.model, best.problem)]
-        best = min([best, *rivals], key=_score)
-    if best and best.model.fit.levels.max() > ROUGH and not is_late():
-        # Handling at the ends can mislead a first fit so evenly that no window stands out.
-        middle = stretches.middles(active, whole.windows, recording)
-        found = _in_turns(whole, active, middle, _lagrangian_turn(best.model.chart, whole))
-        if found and _score(found) < _score(best) - CLEAR_GAIN:
-            best = found
-    return best and Found(best.problem.pruned(best.model), best.problem, best.trusted)
+    chart = best.model.chart if best else next(charts_of(recording, angles))
+    best = _from_other_starts(whole, best, _lagrangian_turn(chart, whole.problem))
+    if best is None or is_late():
+        return None
+    rivals = [replace(best, model=model) for model in rivals_of(best.model, best.problem)]
+    best = min([best, *rivals], key=_score)
+    return replace(best, model=best.problem.pruned(best.model))
 
 
 def _score(found: Found[Lagrangian]) -> float:
@@ -115,50 +136,66 @@ def _lagrangian_turn(chart: Chart, whole: Problem) -> Turn[Lagrangian]:
 
 
 def first_order_flow(recording: Recording) -> Found[Flow] | None:
-    whole, active, trusted = whole_problem(recording, 1)
-    curves = recording.curves
+    whole, curves = Whole.of(recording, 1), recording.curves
+    units = whole.problem.weights[:, None] / whole.problem.motion
 
-    def turn(problem: Problem, _: Flow | None) -> tuple[Flow, Array, bool] | None:
+    def turn(problem: Problem, before: Flow | None) -> tuple[Flow, Array, bool] | None:
         if not (flow := flow_of(curves, problem.windows, problem.motion, problem.weights)):
             return None
-        return (
-            flow,
-            flow.errors(curves, whole.windows) / whole.motion * whole.weights[:, None],
-            True,
-        )
+        return flow, flow.errors(curves, whole.problem.windows) * units, True
 
-    return _in_turns(whole, active, trusted, turn)
+    return _from_other_starts(whole, _in_turns(whole, turn), turn)
 
 
-def _in_turns(
-    whole: Problem, active: Mask, trusted: Mask, turn: Turn[Fitted]
+def _from_other_starts(
+    whole: Whole, best: Found[Fitted] | None, turn: Turn[Fitted]
 ) -> Found[Fitted] | None:
-    windows, found, is_trimming = whole.windows, None, True
+    """Handling can mislead a first fit so evenly that no window stands out."""
+    windows, recording = whole.problem.windows, whole.problem.recording
+    starts = (
+        stretches.middles(whole.active, windows, recording),
+        stretches.lively_and_smooth(whole.changes, whole.active, windows),
+    )
+    for start in starts:
+        if best and best.share < ROUGH:
+            break
+        found = _in_turns(replace(whole, trusted=start), turn)
+        if found and (best is None or CLEAR_GAIN * found.share < best.share):
+            best = found
+    return best
+
+
+def _in_turns(whole: Whole, turn: Turn[Fitted]) -> Found[Fitted] | None:
+    windows, trusted, found, is_trimming = whole.problem.windows, whole.trusted, None, True
     for count in range(MOST_TURNS):
         if trusted.sum() < FEWEST_WINDOWS:
             break
         chosen = windows.only(trusted, FITTED_WINDOWS)
-        weights = whole.weights[np.isin(windows.centres, chosen.centres)]
-        problem = Problem(whole.recording, chosen, whole.motion, weights)
+        weights = whole.problem.weights[np.isin(windows.centres, chosen.centres)]
+        problem = replace(whole.problem, windows=chosen, weights=weights)
         if not (outcome := turn(problem, found.model if found else None)):
             break
         model, errors, is_final = outcome
-        found = Found(model, problem, trusted)
         # A column that is no part of the system says nothing of where the rest moves freely.
         levels = _levels(errors[trusted])
-        errors = errors[:, levels < max(HOPELESS, 2 * levels.min())]
+        counts = levels < max(HOPELESS, 2 * levels.min())
+        errors, changes = errors[:, counts], whole.changes[:, counts]
+        local = stretches.shares(errors, changes, windows)
+        found = Found(model, problem, trusted, float(np.median(local[trusted])))
         is_trimming = is_trimming and count < TRIMMING_TURNS
-        best = stretches.best_fitted(errors, windows, trusted if is_trimming else active)
-        least, usual = _levels(errors[best]), _levels(errors[trusted])
-        is_mixed = np.linalg.norm(usual) > HEAVY_TAIL * np.linalg.norm(least)
-        if least.min() > HOPELESS and (count or not is_mixed):
+        best = stretches.best_fitted(local, trusted if is_trimming else whole.active)
+        least, usual = _levels(local[best]), _levels(local[trusted])
+        is_mixed = usual > HEAVY_TAIL * least
+        if least > HOPELESS and not (is_trimming and is_mixed):
             return None
-        if is_trimming := is_trimming and is_mixed and (usual.max() > ROUGH or not count):
+        if is_trimming := is_trimming and is_mixed and (usual > ROUGH or not count):
             trusted = best
             continue
-        obeying = stretches.obeying(errors, _levels(errors[best | trusted]), LEAST_STRAY)
-        trusted = active & stretches.inset(obeying, windows)
-        if is_final and np.mean(trusted != found.trusted) < SETTLED:
+        is_explained = local < stretches.EXPLAINED
+        usual_errors = _levels(errors[best | (trusted & is_explained)])
+        obeying = stretches.obeying(errors, usual_errors, LEAST_STRAY)
+        trusted = whole.active & is_explained & stretches.inset(obeying, windows)
+        if is_final and np.sum(trusted != found.trusted) < SETTLED * trusted.sum():
             break
     return found
 

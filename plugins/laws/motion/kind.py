@@ -232,6 +232,8 @@ def _notes(seen: Observation) -> tuple[str, ...]:
         if rate.name in seen.stretches.names
     ]
     notes = [f"Rates taken from the smoothed positions: {', '.join(rates)}."] if rates else []
-    if (left_out := 1 - seen.free.mean()) > 0:
-        notes.append(f"Left out {percent(left_out)} of the time as at rest, held or pushed.")
+    if (left_out := 1 - len(seen.own_stretches.times) / len(seen.states.times)) > 0:
+        notes.append(
+            f"Left out {percent(left_out)} of the time as at rest, disturbed or too faint."
+        )
     return tuple(notes)

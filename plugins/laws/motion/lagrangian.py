@@ -10,7 +10,7 @@ import numpy as np
 
 from ngcg.data import Array
 from ngcg.formula import ONE
-from ngcg_plugins.laws.motion.chart import Chart
+from ngcg_plugins.laws.motion.chart import Chart, unit_symbol
 from ngcg_plugins.laws.motion.grammar import Term, families_of
 from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.selection import (
@@ -33,6 +33,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 ORIGIN_WEIGHT = 0.9  # of a term: (x - 5)**2 reads better than x**2 - 10*x
 ROUGH = 0.03  # of the motion: with more unexplained, the last fit may be no good start
 UNIT_WEIGHT = 1.5  # so that a sine in odd units must fit better than a quartic
+RIPPLE = 0.15  # of the motion
 NUDGE = 1e-5  # of a coordinate's spread, for the derivative in its origin
 
 
@@ -96,6 +97,7 @@ class Problem:
 
     def pruned(self, model: Lagrangian) -> Lagrangian:
         """With only the terms and the origins that are clearly needed."""
+        model = self._without_false_angles(model)
         strict, terms = replace(self, is_strict=True), model.chart.terms(self.recording)
         search = strict.search(model.chart, terms)
         if fit := search.refitted([*map(terms.index, model.terms)], model.fit.coefficients):
@@ -104,6 +106,23 @@ class Problem:
                 Lagrangian(model.chart, tuple(terms[k] for k in fit.support), fit)
             )
         return self._at(model, model.chart.origins, model.fit.coefficients) or model
+
+    def _without_false_angles(self, model: Lagrangian) -> Lagrangian:
+        """A coordinate whose sines only add a ripple to its powers is a length, badly measured."""
+        chart, columns = model.chart, self.columns(model.chart, model.terms)
+        units = dict(chart.units)
+        for name in chart.units.keys() - {*chart.angles}:
+            own = np.array([unit_symbol(name) in term.factor.symbols for term in model.terms])
+            forces = (
+                model.fit.inverse @ (columns.residuals @ (model.fit.coefficients * own))[..., None]
+            )
+            if np.sqrt(np.mean(columns.shares(forces[..., 0]) ** 2, 0)).max() < RIPPLE:
+                del units[name]
+        chart = replace(chart, units=units)
+        if {*model.terms} <= {*chart.terms(self.recording)}:
+            return replace(model, chart=chart)
+        other = self.selected(chart, None)
+        return self.recentred(other) if other else model
 
     def recentred(self, model: Lagrangian) -> Lagrangian:
         """With the origins fitted, less the terms that only stood in for a shift."""

@@ -209,7 +209,7 @@ def _dissipations(part: Part) -> dict[Expr, float]:
     rates = [symbol(rate.name) for rate in part.reading.rates.values()]
     each = {function: weight or PLAIN_WEIGHT for function, weight in frictions(rates).items()}
     own = [w * t for w, t in part.kinetic.terms() if len(t.symbols & {*part.reading.driven}) == 1]
-    return {add(*own): EVEN_WEIGHT} | each
+    return {part.kinetic: 1.2 * EVEN_WEIGHT, add(*own): EVEN_WEIGHT} | each
 
 
 def _degree(function: Expr, reading: Reading) -> float:

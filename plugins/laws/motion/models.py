@@ -22,6 +22,7 @@ from ngcg_plugins.laws.motion.identification import (
     Found,
     first_order_flow,
     lagrangian_of,
+    motion_of,
 )
 from ngcg_plugins.laws.motion.linkages import Rod, in_columns, rods_of, with_angles
 from ngcg_plugins.laws.motion.losses import Friction
@@ -153,16 +154,24 @@ class _Readings:
         )
         noise = {r.angle: max(self.noise[name] for name in r.columns) / r.length for r in rods}
         with_noise = replace(self, noise=self.noise | noise)
-        if not (model := with_noise._mechanical(reading, with_angles(self.data, rods))):
+        if not (
+            model := with_noise._mechanical(
+                reading, with_angles(self.data, rods), angles.coordinates
+            )
+        ):
             return None
         rates = {name: own.velocity(name) for own in (columns, angles) for name in own.coordinates}
         laws = [in_columns(law, rods, rates) for law in model.laws]
         return replace(model, laws=laws, rods=rods, columns=columns.only(joined_up))
 
-    def _mechanical(self, reading: Reading, data: Trajectories) -> Model | None:
+    def _mechanical(
+        self, reading: Reading, data: Trajectories, angles: Sequence[str] = ()
+    ) -> Model | None:
         """Of those parts of the system whose equations are believed, if there are any."""
         recording = self._own_recording(reading, data)
-        if not recording or not (found := lagrangian_of(recording, self.is_late)):
+        if not recording or not _turns_back(recording):
+            return None
+        if not (found := lagrangian_of(recording, angles, self.is_late)):
             return None
         trial, models = _Trial(found, reading.states(recording), self.noise), []
         for part in mechanics.parts_of(found.model, found.problem, reading):
@@ -232,8 +241,9 @@ class _Trial:
         recording, reading, windows = self.found.problem.recording, equations.reading, self.windows
         places = [recording.curves.names.index(name) for name in reading.coordinates]
         scales = np.array([abs(rate.scale) for rate in reading.rates.values()] or [1.0])
-        motion = self.found.problem.motion[places]
-        noise = windows.noise_gain(len(reading.state) // len(places)) / motion
+        order = len(reading.state) // len(places)
+        motion = motion_of(recording, windows, order)[places]
+        noise = windows.noise_gain(order) / motion
         case = Case(
             errors=equations.errors(self.states, windows, motion * scales),
             changes=windows.rate(selected(self.states, reading.driven).states) / (motion * scales),
@@ -263,6 +273,12 @@ class _Trial:
         """Whether its value differs more between the stretches than within them."""
         values = evaluate(law, self.stretches.columns())
         return bool(values.std() > 2 * self.stretches.centred(values).std())
+
+
+def _turns_back(recording: Recording) -> bool:
+    """Often enough for a number to be fitted for each coordinate."""
+    windows = Windows.of(recording)
+    return _swings(windows.rate(recording.curves.states), windows) >= len(recording.curves.names)
 
 
 def _swings(rates: Array, windows: Windows) -> int:

@@ -100,9 +100,11 @@ def observed(model: Model, data: Trajectories) -> Observation | None:
     changes = windows.rate(selected(states, reading.driven).states) / model.motion
     calm = errors * stretches.calmed(changes, windows, active)[:, None]
     free = active & stretches.obeying(calm, model.errors)
+    if model.equations.has_force:
+        free &= stretches.shares(errors, changes, windows) < stretches.EXPLAINED
     if not (rows := stretches.bridged(stretches.stretches_of(free, windows, recording), recording)):
         return None
-    free = stretches.within(rows, windows)
+    free, rows = stretches.within(rows, windows), stretches.telling(rows, recording)
     return Observation(
         model, data, chosen, raw, recording, states, windows, errors, active, free, rows
     )

@@ -12,6 +12,10 @@ AT_REST = 0.04  # of the speed that the liveliest tenth of the windows pass
 STRAY = 4.0  # times the usual error of a window: noise seldom gives this, and a hand soon does
 HARMLESS = 0.05  # of the motion: a window with less unexplained is free, however exact the rest
 BEST_SHARE = 0.6  # of the windows, which are trusted while the equations are still rough
+FEW_SHARE, STANDS_OUT = 0.1, 3.0  # or only those within three times of the best tenth
+EXPLAINED = 0.4  # the most of its own motion that a free window leaves: a gentle hand leaves all
+FAINT = 0.15  # of the longest path among the stretches: a shorter one is mostly its noise and ends
+LIVELY_SHARE = 0.3  # of the windows
 SHORTEST = 2  # half-widths beyond one window: a hand may mimic free motion for less
 
 
@@ -46,10 +50,25 @@ def middles(among: Mask, windows: Windows, recording: Recording) -> Mask:
     return chosen
 
 
-def best_fitted(errors: Array, windows: Windows, among: Mask) -> Mask:
-    """(window,): those `among` which the (window, column) errors are least for a while."""
-    sizes = nearby(np.linalg.norm(errors, axis=1), windows, 2)
-    return among & (sizes <= np.quantile(sizes[among], BEST_SHARE))
+def lively_and_smooth(changes: Array, among: Mask, windows: Windows) -> Mask:
+    """(window,): a guess at the throws in a recording that is mostly handling and knocks."""
+    sizes = nearby(np.linalg.norm(changes, axis=1), windows, 2)
+    bends = np.linalg.norm(np.diff(changes, 2, 0, changes[:1], changes[-1:]), axis=1)
+    roughness = nearby(bends, windows, 2) / (sizes + 1e-300)
+    lively = among & (sizes >= np.quantile(sizes[among], 1 - LIVELY_SHARE))
+    return lively & (roughness <= np.median(roughness[lively]))
+
+
+def shares(errors: Array, changes: Array, windows: Windows) -> Array:
+    """(window,): the errors there and nearby, over the (window, column) changes to be explained."""
+    left, whole = (nearby((part**2).sum(1), windows, 2) for part in (errors, changes))
+    return np.sqrt(left / (whole + 1e-300))
+
+
+def best_fitted(local: Array, among: Mask) -> Mask:
+    """(window,): those `among` which the `local` share is least; fewer, if a few stand out."""
+    few, most = np.quantile(local[among], [FEW_SHARE, BEST_SHARE])
+    return among & (local <= min(most, STANDS_OUT * few))
 
 
 def obeying(errors: Array, usual: Array, least: float = HARMLESS) -> Mask:
@@ -83,6 +102,18 @@ def bridged(stretches: list[Indices], recording: Recording) -> list[Indices]:
         else:
             joined.append(rows)
     return joined
+
+
+def telling(stretches: list[Indices], recording: Recording) -> list[Indices]:
+    """Without those in which the system hardly travels, beside the others of its run."""
+    speeds = np.linalg.norm(recording.slopes / (recording.slopes.std(0) + 1e-300), axis=1)
+    paths = np.array([speeds[rows].sum() for rows in stretches])
+    runs = recording.runs[recording.curves.owner[[rows[0] for rows in stretches]]]
+    return [
+        rows
+        for rows, path, run in zip(stretches, paths, runs, strict=True)
+        if path >= FAINT * paths[runs == run].max()
+    ]
 
 
 def within(stretches: list[Indices], windows: Windows) -> Mask:
