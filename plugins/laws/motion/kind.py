@@ -23,6 +23,7 @@ from ngcg_plugins.laws.motion.doubts import CLEAR, MOST_UNEXPLAINED
 from ngcg_plugins.laws.motion.models import MOST_COORDINATES, Model, identified
 from ngcg_plugins.laws.motion.observation import Observation, observed
 from ngcg_plugins.laws.motion.simulation import simulated
+from ngcg_plugins.laws.motion.stretches import within
 
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
@@ -232,7 +233,9 @@ def _notes(seen: Observation) -> tuple[str, ...]:
         if rate.name in seen.stretches.names
     ]
     notes = [f"Rates taken from the smoothed positions: {', '.join(rates)}."] if rates else []
-    if (left_out := 1 - len(seen.own_stretches.times) / len(seen.states.times)) > 0:
+    for rod in seen.model.rods:
+        notes.append(f"The point {', '.join(rod.columns)} was held to a rod {rod.length:.4g} long.")
+    if (left_out := 1 - within(seen.rows, seen.windows).mean()) > 0:
         notes.append(
             f"Left out {percent(left_out)} of the time as at rest, disturbed or too faint."
         )

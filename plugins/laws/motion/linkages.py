@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ngcg.data import Trajectories
-from ngcg.formula import ONE, Expr, add, call, evaluate_all, multiply, symbol
+from ngcg.formula import ONE, Expr, add, call, evaluate, evaluate_all, multiply, symbol
 from ngcg.formula.tree import split_power
 from ngcg.laws import Candidate
 from ngcg.tables import fresh
@@ -87,6 +87,27 @@ def with_angles(data: Trajectories, rods: Sequence[Rod]) -> Trajectories:
     return Trajectories(names, np.c_[data.states, angles], data.times, data.starts)
 
 
+def on_rods(states: Trajectories, rods: Sequence[Rod], rates: Mapping[str, Expr]) -> Trajectories:
+    """With each point where its rod's angle puts it: what a tracker adds along a rod is no motion."""
+    at = states.columns()
+    for rod in rods:
+        sin, cos, turning = np.sin(at[rod.angle]), np.cos(at[rod.angle]), at[rates[rod.angle].value]
+        targets = ((sin, cos * turning), (cos, -sin * turning))
+        for name, part, (place, speed) in zip(
+            rod.columns, (rod.across, rod.along), targets, strict=True
+        ):
+            sign = next(weight for weight, term in part.terms() if term == symbol(name))
+            ((unit, rate),) = rates[name].terms()
+            at[name] = at[name] + sign * (rod.length * place - evaluate(part, at))
+            excess = rod.length * speed - evaluate(_velocity(part, rates), at)
+            at[rate.value] = at[rate.value] + sign * excess / unit
+    return replace(states, states=np.stack([at[name] for name in states.names], 1))
+
+
+def _velocity(part: Expr, rates: Mapping[str, Expr]) -> Expr:
+    return add(*(weight * rates[term.value] for weight, term in part.terms() if term.symbols))
+
+
 def in_columns(law: Candidate, rods: Sequence[Rod], rates: Mapping[str, Expr]) -> Candidate:
     """The law without the angles. `rates` has the velocity of each angle and of each rod's column."""
     written = _InColumns(rods, rates)
@@ -113,11 +134,7 @@ class _InColumns:
         self.rods = {symbol(rod.angle): rod for rod in rods}
         self.turning = {rates[rod.angle]: rod for rod in rods}
         self.velocities = {
-            rod: [
-                add(*(w * rates[term.value] for w, term in part.terms() if term.symbols))
-                for part in (rod.across, rod.along)
-            ]
-            for rod in rods
+            rod: [_velocity(p, rates) for p in (rod.across, rod.along)] for rod in rods
         }
 
     def of(self, node: Expr) -> Expr:

@@ -75,7 +75,7 @@ def friction_of(
     """The few `losses`, none negative, that keep the budgets of `laws` steadiest."""
     budgets, every = _Budgets(laws, losses, stretches, clock), range(len(losses))
     plain = tuple(k for k in every if losses[k].weight == PLAIN_WEIGHT)
-    penalty = penalty_of(len(losses), budgets.fit(plain).independent)
+    penalty = penalty_of(len(losses), budgets.fit(tuple(every)).independent)
 
     def score(support: tuple[int, ...]) -> float:
         fit = budgets.fit(support)

@@ -10,7 +10,7 @@ import numpy as np
 from ngcg.data import Array, Indices, Trajectories
 from ngcg.stats import Survey, survey_of
 from ngcg_plugins.laws.motion import stretches
-from ngcg_plugins.laws.motion.linkages import with_angles
+from ngcg_plugins.laws.motion.linkages import on_rods, with_angles
 from ngcg_plugins.laws.motion.models import Model
 from ngcg_plugins.laws.motion.recording import Mask, Recording, recorded, selected, unwrapped
 from ngcg_plugins.laws.motion.windows import Windows
@@ -95,6 +95,9 @@ def observed(model: Model, data: Trajectories) -> Observation | None:
         return None
     states = model.columns.states(recording) if model.rods else recording.curves
     states = reading.states(recording, states)
+    if model.rods:
+        rates = {name: one.velocity(name) for one in (model.columns, reading) for name in one.rates}
+        states = on_rods(states, model.rods, rates)
     errors = model.equations.errors(states, windows, model.motion)
     active = stretches.moving(recording.only(reading.coordinates), windows)
     changes = windows.rate(selected(states, reading.driven).states) / model.motion

@@ -77,7 +77,10 @@ def obeying(errors: Array, usual: Array, least: float = HARMLESS) -> Mask:
 
 
 def stretches_of(free: Mask, windows: Windows, recording: Recording) -> list[Indices]:
-    """The rows of each unbroken series of `free` windows, out to the ends of the recording."""
+    """The rows of each unbroken series of `free` windows, and nearly to the recording's ends.
+
+    The last few rows are smoothed from one side only, which any glitch there throws far off.
+    """
     half, curves = windows.clock.half, recording.curves
     owners = curves.owner[windows.centres]
     is_first = np.r_[True, np.diff(owners) > 0]
@@ -85,8 +88,8 @@ def stretches_of(free: Mask, windows: Windows, recording: Recording) -> list[Ind
     cuts = np.flatnonzero(is_first | np.r_[True, np.diff(free)])
     found = []
     for first, last in zip(cuts, np.r_[cuts[1:], len(free)] - 1, strict=True):
-        start = curves.starts[owners[first]] if is_first[first] else windows.centres[first]
-        stop = curves.starts[owners[last] + 1] if is_last[last] else windows.centres[last] + 1
+        start = windows.centres[first] - (half // 2 if is_first[first] else 0)
+        stop = windows.centres[last] + 1 + (half // 2 if is_last[last] else 0)
         is_whole = is_first[first] and is_last[last]
         if free[first] and (is_whole or stop - start > SHORTEST * half):
             found.append(np.arange(start, stop))
@@ -95,9 +98,11 @@ def stretches_of(free: Mask, windows: Windows, recording: Recording) -> list[Ind
 
 def bridged(stretches: list[Indices], recording: Recording) -> list[Indices]:
     """Joined wherever only a gap in the recording parts them, and nothing that was seen."""
-    runs, joined = recording.runs[recording.curves.owner], stretches[:1]
+    owner, half, joined = recording.curves.owner, recording.clock.half, stretches[:1]
     for rows in stretches[1:]:
-        if rows[0] == joined[-1][-1] + 1 and runs[rows[0]] == runs[rows[0] - 1]:
+        before, after = owner[[joined[-1][-1], rows[0]]]
+        is_gap = before != after and rows[0] - joined[-1][-1] <= 2 * half
+        if is_gap and recording.runs[before] == recording.runs[after]:
             joined[-1] = np.r_[joined[-1], rows]
         else:
             joined.append(rows)
