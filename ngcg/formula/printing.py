@@ -147,6 +147,9 @@ class _Latex(Printer):
         return re.sub(r"e(.*)", r" \\times 10^{\1}", super().number(value))
 
     def symbol(self, name: str) -> str:
+        if name.endswith("_dot") and (stem := name.removesuffix("_dot")):
+            base, mark, index = self.symbol(stem).partition("_{")
+            return rf"\dot{{{base}}}{mark}{index}"
         if component := _COMPONENT.fullmatch(name):
             letter, axis, index = component.groups()
             return f"{letter}_{{{axis},{index}}}" if index else f"{letter}_{{{axis}}}"

@@ -20,7 +20,6 @@ LAW_BOUND = 0.03  # noise may hide no more drift than this behind a claim
 SCARCE_ROWS = 30  # a trajectory: with fewer, its noise is known only to some tens of percent
 LOOSE_BOUND = 0.25  # past this the data cannot tell the formula from any other
 LOOSE_TEST_BOUND = 0.5  # if no drift shows: a test on a third of the runs doubles a bound
-DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what their noise adds to a rate
 CANCELS = 4.0  # the baseline over the drift; two columns that merely rise together reach 3
 ONE_RUN = (
     "With under three runs, it may hold on these alone. Three or more, from different starting "
@@ -72,11 +71,9 @@ class DriftVerifier:
 
 
 def _is_carried(evidence: Evidence) -> bool:
-    """By equations of motion. A drift far beyond their own errors would show a force that they lack."""
-    if evidence.unexplained is None or not math.isfinite(evidence.bound):
-        return False
-    most = APPROXIMATE_DRIFT + DRIFT_OF_ERRORS * evidence.unexplained
-    return evidence.drift <= min(most, CARRIED_DRIFT)
+    """By equations of motion, which its kind of law has tested."""
+    is_bounded = math.isfinite(evidence.bound) and evidence.drift <= CARRIED_DRIFT
+    return evidence.unexplained is not None and is_bounded
 
 
 def _by_drift(evidence: Evidence, tolerance: float, differs: bool) -> Verdict:

@@ -18,6 +18,7 @@ MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
 ONE_LEVEL = 0.03  # the same beyond the noise, where the system never leaves one level of energy
 MISSED_FORCE, COMPARED = 0.08, 600  # of the motion, on so many windows: a poor sensor gives 0.06
 WHOLE = 0.9  # of the motion: about all
+LIGHTEST = 2e-3  # of a usual mass: an arm that is squared may shrink twentyfold
 NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
 TERMS_OF_A_CURVE = 3  # in the same variables: so many follow any smooth curve
 OWN_CONSTANTS = 2.0  # the gain from a time scale for each run, beyond which runs are not alike
@@ -33,7 +34,7 @@ class Case:
     swings: how often a variable turns back. numbers: how many were fitted.
     coverage: the share of the windows in which something moves that are free.
     states: (window, variable). places: (window,), in half-widths. has_levels: a law changes with
-    friction, or differs between stretches.
+    friction, or differs between stretches. masses: (row,), the mass matrix's determinant.
     """
 
     errors: Array
@@ -47,6 +48,7 @@ class Case:
     states: Array
     places: Array
     has_levels: bool
+    masses: Array
     terms: Sequence[Term] = ()
 
     @property
@@ -81,6 +83,12 @@ def too_few_swings(case: Case) -> str | None:
     if case.swings < case.numbers:
         return "the motion turns back too seldom for the numbers that were fitted"
     return None
+
+
+def lose_their_mass(case: Case) -> str | None:
+    """The square of a first-order equation is such a Lagrangian, and says nothing of an energy."""
+    least, usual = np.quantile(case.masses, [0.01, 0.5])
+    return "a mass in them vanishes" if least < LIGHTEST * usual else None
 
 
 def need_a_drive(case: Case) -> str | None:
@@ -137,6 +145,6 @@ def differ_between_runs(case: Case) -> str | None:
 
 
 TESTS = (
-    explain_too_little, too_few_swings, need_a_drive, trace_one_orbit, miss_a_force,
+    explain_too_little, too_few_swings, lose_their_mass, need_a_drive, trace_one_orbit, miss_a_force,
     are_a_series, differ_between_runs,
 )  # fmt: skip

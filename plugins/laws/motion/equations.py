@@ -50,12 +50,16 @@ class Equations:
     def _totals(self) -> list[Expr]:
         return [force + loss for force, loss in zip(self.forces, self.frictions, strict=True)]
 
+    def masses(self, at: Columns) -> Array:
+        """(row, equation, driven variable)."""
+        return gradient_all(self.momenta, at, self.reading.driven).transpose(0, 2, 1)
+
     def errors(self, states: Trajectories, windows: Windows, motion: Array) -> Array:
         """(window, driven variable): its unexplained rate of change, in units of `motion`."""
         at, count = states.columns(), len(self.momenta)
         left = windows.rate(evaluate_all(self.momenta, at))
         left -= windows.mean(np.nan_to_num(evaluate_all(self._totals, at)))
-        masses = gradient_all(self.momenta, at, self.reading.driven).transpose(0, 2, 1) * motion
+        masses = self.masses(at) * motion
         masses = windows.mean(masses.reshape(len(masses), -1)).reshape(len(left), count, -1)
         return (np.linalg.pinv(np.nan_to_num(masses)) @ left[..., None])[..., 0]
 

@@ -116,11 +116,16 @@ def is_long(terms: Sequence[Term], size: int) -> bool:
     """Whether they are more than a rig of `size` coordinates has, which only a series would be.
 
     It has a mass for each coordinate, a link for each pair and one more, and two forces for each
-    coordinate and one more.
+    coordinate and one more. Few of its terms are unusual.
     """
     kinetic = sum(term.weight for term in terms if term.pairs)
     potential = sum(term.weight for term in terms if not (term.pairs or term.is_friction))
-    return kinetic > size + 1.5 * size * (size - 1) / 2 + 1.9 or potential > 2 * size + 1.3
+    oddness = sum(term.weight - 1 for term in terms if not term.is_friction)
+    return (
+        oddness > 1 + 0.6 * size
+        or kinetic > size + 1.5 * size * (size - 1) / 2 + 1.9
+        or potential > 2 * size + 1.3
+    )
 
 
 def bare_symbols(factor: Expr) -> frozenset[str]:

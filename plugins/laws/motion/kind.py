@@ -10,12 +10,18 @@ from itertools import compress
 import numpy as np
 
 from ngcg.data import Trajectories
-from ngcg.errors import percent
+from ngcg.errors import counted, percent
 from ngcg.formula import Expr, gradient
 from ngcg.laws import Candidate, LawContext, LawKind, Motion, Section, Series, Space
-from ngcg.precision import INDEPENDENT_SINE, ROUGH_SINE, SEVERAL_RUNS, SOLVER_DRIFT
+from ngcg.precision import (
+    APPROXIMATE_DRIFT,
+    INDEPENDENT_SINE,
+    ROUGH_SINE,
+    SEVERAL_RUNS,
+    SOLVER_DRIFT,
+)
 from ngcg.roles import Stage, Verdict
-from ngcg.stats import Survey
+from ngcg.stats import Survey, measure
 from ngcg_plugins.laws.balance import BalanceLaws
 from ngcg_plugins.laws.balance.budget import budgeted
 from ngcg_plugins.laws.balance.standard import MEASURED, SIMULATED, standard_of
@@ -28,6 +34,7 @@ from ngcg_plugins.laws.motion.stretches import within
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
 ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
+DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what that noise adds to a rate
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 PROBES = 500  # states at which that is asked
 
@@ -110,15 +117,8 @@ class EquationsOfMotion(LawKind):
         most = min(WORSE_UNSEEN * seen.model.unexplained + CLEAR, MOST_UNEXPLAINED)
         if used < seen.model.coverage / 2 or not share <= most:
             return Verdict("rejected", "Its equations fail on stretches that the fit never saw.")
-        evidence = candidate.evidence
-        if (
-            seen.model.is_one_orbit
-            and evidence.drift > ONE_ORBIT_DRIFT
-            and not evidence.within_noise
-        ):
-            return Verdict(
-                "rejected", "It wanders about one value, as that of a driven motion would."
-            )
+        if not _drifts_as_expected(candidate, seen, share):
+            return Verdict("rejected", "It drifts more than the errors of its equations explain.")
         reason = (
             f"It follows from the equations of motion, which leave {percent(share)} of the motion "
             "unexplained on stretches that the fit never saw."
@@ -220,6 +220,17 @@ def _is_wanted(context: LawContext) -> bool:
     return not used.issuperset(compress(survey.names, survey.moving))
 
 
+def _drifts_as_expected(law: Candidate, seen: Observation, share: float) -> bool:
+    """A weak hidden force hardly shows in the equations, but it adds up in a law."""
+    drift = law.evidence.drift
+    if seen.model.is_one_orbit:
+        return drift <= ONE_ORBIT_DRIFT or law.evidence.within_noise
+    if drift <= APPROXIMATE_DRIFT + DRIFT_OF_ERRORS * share:
+        return True
+    # No short formula is a real bearing's friction, so it is enough to explain most of a loss.
+    return drift < MEASURED.share * measure(law.expr, seen.stretches, seen.survey).drift
+
+
 def _is_exact(law: Candidate) -> bool:
     return law.evidence.raw_drift < SOLVER_DRIFT
 
@@ -233,6 +244,8 @@ def _notes(seen: Observation) -> tuple[str, ...]:
         if rate.name in seen.stretches.names
     ]
     notes = [f"Rates taken from the smoothed positions: {', '.join(rates)}."] if rates else []
+    if glitches := seen.recording.glitches:
+        notes.append(f"Smoothed over {counted(glitches, 'row')} far from the curve of the rest.")
     for rod in seen.model.rods:
         notes.append(f"The point {', '.join(rod.columns)} was held to a rod {rod.length:.4g} long.")
     if (left_out := 1 - within(seen.rows, seen.windows).mean()) > 0:

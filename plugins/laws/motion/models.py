@@ -90,7 +90,9 @@ def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) 
 def _replaces(model: Model, best: Model) -> bool:
     if bool(model.doubt) != bool(best.doubt):
         return not model.doubt
-    return (1 if model.doubt else BETTER) * model.unexplained < best.unexplained
+    if model.doubt:
+        return model.unexplained < best.unexplained
+    return model.unexplained < min(best.unexplained / BETTER, SURE)
 
 
 def _recording(data: Trajectories, clock: Clock) -> Recording | None:
@@ -254,6 +256,7 @@ class _Trial:
             coverage=self.coverage,
             friction=friction,
             terms=terms,
+            masses=np.abs(np.linalg.det(equations.masses(self.stretches.columns()))),
             states=windows.mean(selected(self.states, reading.state).states),
             places=windows.centres / windows.clock.half,
             has_levels=bool(friction.losses) or any(self._differs(law.expr) for law in laws),

@@ -22,6 +22,8 @@ LEAST_HALF, AMPLE_HALF = 4, 12  # rows: with twice the second, blocks of rows ar
 TIMED_ROWS = 3000  # enough to tell how fast the motion is
 SMOOTHING_DEGREES, SMOOTHING_ROWS = (3, 5, 7), 200  # few choices, as the bump smooths again
 EXCERPT_ROWS, FEW_RUNS, PIECE_HALVES = 10_000, 8, 100  # of an excerpt, and of each piece of it
+GLITCH, GLITCH_ROUNDS = 12.0, 3  # times the median miss of the smoothing: eight of the noise's σ
+LEAST_GLITCH = 0.5  # of a usual step between rows: a smaller one hardly changes a rate
 TURNS = (2 * np.pi, 360.0)
 WRAP = 0.75  # of a turn: the step at a wrap, at four or more samples a turn
 
@@ -39,13 +41,14 @@ class Clock:
 class Recording:
     """Each trajectory of `curves` is a stretch with no gap, of the run that `runs` gives.
 
-    slopes: (row, variable), their rates of change.
+    slopes: (row, variable), their rates of change. glitches: how many raw rows were passed over.
     """
 
     curves: Trajectories
     slopes: Array
     runs: Indices
     clock: Clock
+    glitches: int = 0
 
     def only(self, names: tuple[str, ...]) -> Recording:
         places = [self.curves.names.index(name) for name in names]
@@ -133,11 +136,20 @@ def excerpt(data: Trajectories, clock: Clock) -> Trajectories:
 
 def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Recording | None:
     """None if no stretch is as long as a window. `narrowing` smooths less than predicts best."""
-    data = _in_blocks(data, clock)
-    longest = min(GAP_STEPS, clock.half / 2 + 0.5) * clock.step
+    data, longest = _in_blocks(data, clock), min(GAP_STEPS, clock.half / 2 + 0.5) * clock.step
     data, runs = gapless(data, longest, 2 * clock.half + 1)
     if not data.count:
         return None
+    choices = best_windows(data, data.states, clock.half, SMOOTHING_DEGREES, SMOOTHING_ROWS)
+    glitches = 0
+    for _ in range(GLITCH_ROUNDS):  # a glitch hides its neighbours until it is gone
+        if not (is_glitch := _glitches(data, choices)).any():
+            break
+        glitches += clock.block * int(is_glitch.sum())
+        rows = [np.arange(span.start, span.stop)[~is_glitch[span]] for span in data.spans()]
+        data, sources = gapless(data.regrouped(rows, runs), longest, 2 * clock.half + 1)
+        if not len(runs := runs[sources]):
+            return None
     grids, nearest = [], []
     for span in data.spans():
         times = data.times[span]
@@ -145,18 +157,33 @@ def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Record
         grids.append(times[0] + clock.step * np.arange(count))
         nearest.append(np.interp(grids[-1], times, np.arange(span.start, span.stop)).round())
     lengths, grid = [len(one) for one in grids], np.concatenate(grids)
-    first, last = np.repeat(data.starts[:-1], lengths), np.repeat(data.starts[1:], lengths) - 1
-    choices = best_windows(data, data.states, clock.half, SMOOTHING_DEGREES, SMOOTHING_ROWS)
-    choices = [(max(round(narrowing * half), degree // 2 + 1), degree) for half, degree in choices]
-    values, slopes = np.empty((2, len(grid), len(data.names)))
+    narrower = [(max(round(narrowing * half), degree // 2 + 1), degree) for half, degree in choices]
+    values, slopes = _curves(data, np.concatenate(nearest).astype(int), grid, narrower)
+    curves = Trajectories(data.names, values, grid, np.cumsum([0, *lengths]))
+    return Recording(curves, slopes, runs, clock, glitches)
+
+
+def _curves(
+    data: Trajectories, nearest: Indices, at: Array, choices: list[tuple[int, int]]
+) -> tuple[Array, Array]:
+    """(point, variable) values and slopes at the times `at`, each near one of the rows."""
+    owner = data.owner[nearest]
+    values, slopes = np.empty((2, len(at), len(data.names)))
     for half, degree in set(choices):
         places = [place for place, one in enumerate(choices) if one == (half, degree)]
-        rows = np.clip(np.concatenate(nearest).astype(int), first + half, last - half)
+        rows = np.clip(nearest, data.starts[owner] + half, data.starts[owner + 1] - 1 - half)
         values[:, places], slopes[:, places] = smoothed(
-            data.times, data.states[:, places], rows, grid, half, degree
+            data.times, data.states[:, places], rows, at, half, degree
         )
-    curves = Trajectories(data.names, values, grid, np.cumsum([0, *lengths]))
-    return Recording(curves, slopes, runs, clock)
+    return values, slopes
+
+
+def _glitches(data: Trajectories, choices: list[tuple[int, int]]) -> Mask:
+    """(row,): far from the curve through its neighbours, as when a sensor loses its target."""
+    curves, slopes = _curves(data, np.arange(len(data.times)), data.times, choices)
+    misses = np.abs(data.states - curves)
+    step = np.median(np.abs(slopes), 0) * np.median(np.diff(data.times))
+    return (misses > np.maximum(GLITCH * np.median(misses, 0), LEAST_GLITCH * step)).any(1)
 
 
 def _in_blocks(data: Trajectories, clock: Clock) -> Trajectories:
