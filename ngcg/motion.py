@@ -17,7 +17,7 @@ class Motion:
 
     stretches: where the system moves freely. states: those stretches, each as a trajectory, with
     every variable of the data and then any that the laws add. survey: of `states`.
-    notes: sentences for the user. recorded: the coordinates, as they are in the trajectories `runs`.
+    notes: sentences for the user. recorded: the raw coordinates of the trajectories `runs`.
     simulate: integrates the equations over each stretch; None if they do not determine the motion.
     """
 

@@ -44,7 +44,7 @@ def stretches_text(result: Findings) -> str:
         digits = max(2 - math.floor(math.log10(end - start)), 0)
         runs.setdefault(run + 1, []).append(f"{start:.{digits}f} to {end:.{digits}f}")
     if len(runs) > 1 and len({*map(tuple, runs.values())}) == 1:
-        parts = [f"{_joined([*runs.values()][0])} in each of {len(runs)} runs"]
+        parts = [f"{_joined(next(iter(runs.values())))} in each of {len(runs)} runs"]
     else:
         parts = [
             _joined(times) + f" in run {run}" * ([*runs] != [1]) for run, times in runs.items()

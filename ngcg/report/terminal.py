@@ -13,6 +13,7 @@ from rich.text import Text
 
 from ngcg.errors import counted, percent
 from ngcg.findings import Findings, Formula, has_found, headed
+from ngcg.formula import Expr
 from ngcg.report.headlines import nothing_found, shortfall, stretches_text
 from ngcg.report.proofs import constants_text, proof_text
 from ngcg.report.text import capitalised, printable
@@ -93,14 +94,16 @@ def _coefficients(law: Formula) -> Iterator[str]:
     """The fitted ones, with their standard errors: to a user they are measurements."""
     for side, formula in (("quantity", law), ("rate", law.rate_formula())):
         parts = [
-            f"({_with_error(weight, error)})*{f'({term})' if term.op == 'add' else term}".removesuffix(
-                "*1"
-            )
+            f"({_with_error(weight, error)})*{_as_factor(term)}".removesuffix("*1")
             for weight, term in formula.tree.terms()
             if (error := formula.uncertainties.get(str(term), 0)) > _SHOWN_ERROR * abs(weight)
         ]
         if parts:
             yield f"in the {side}: {', '.join(parts)}"
+
+
+def _as_factor(term: Expr) -> str:
+    return f"({term})" if term.op == "add" else str(term)
 
 
 def _with_error(value: float, error: float) -> str:

@@ -48,7 +48,7 @@ class Chart:
     def terms(self, recording: Recording) -> list[Term]:
         angles = {name: symbol(unit_symbol(name)) * symbol(name) for name in self.units}
         positions = recording.curves.states @ self.joints.T
-        is_above = (positions[:, :, None] > positions[:, None]).all(0)
+        is_above = np.asarray((positions[:, :, None] > positions[:, None]).all(0))
         ranks = np.argsort(np.argsort(positions.mean(0))) + 1
         is_apart = (is_above | is_above.T).any(1) | (positions > 0).all(0)
         terms = terms_of(self.names, self.rates, angles, (ranks * is_apart).tolist())

@@ -1,4 +1,4 @@
-"""Why equations that fit may still be no finding. Each test gives its reason, in the user's words."""
+"""Why equations that fit may still be no finding. Each test gives a reason for the user."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class Case:
 
     @property
     def beyond_noise(self) -> float:
-        return float(np.sqrt(max(np.max(self.levels**2 - (NOISE_LEEWAY * self.noise) ** 2), 0)))
+        return float(np.sqrt(np.max(self.levels**2 - (NOISE_LEEWAY * self.noise) ** 2, initial=0)))
 
 
 def doubt_of(case: Case) -> str:
@@ -145,6 +145,6 @@ def differ_between_runs(case: Case) -> str | None:
 
 
 TESTS = (
-    explain_too_little, too_few_swings, lose_their_mass, need_a_drive, trace_one_orbit, miss_a_force,
-    are_a_series, differ_between_runs,
+    explain_too_little, too_few_swings, lose_their_mass, need_a_drive, trace_one_orbit,
+    miss_a_force, are_a_series, differ_between_runs,
 )  # fmt: skip

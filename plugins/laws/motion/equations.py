@@ -18,7 +18,7 @@ SHOWN_DIGITS = 4  # a recording seldom gives more
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """d/dt momentum = force + friction, for each; with fewer than the coordinates, they are partial.
+    """d/dt momentum = force + friction, for each. They may be fewer than the coordinates.
 
     In a first-order system the momenta are the variables themselves.
     """
@@ -59,8 +59,8 @@ class Equations:
         at, count = states.columns(), len(self.momenta)
         left = windows.rate(evaluate_all(self.momenta, at))
         left -= windows.mean(np.nan_to_num(evaluate_all(self._totals, at)))
-        masses = self.masses(at) * motion
-        masses = windows.mean(masses.reshape(len(masses), -1)).reshape(len(left), count, -1)
+        each = self.masses(at) * motion
+        masses = windows.mean(each.reshape(len(each), -1)).reshape(len(left), count, -1)
         return (np.linalg.pinv(np.nan_to_num(masses)) @ left[..., None])[..., 0]
 
     def flow(self, at: Columns, has_friction: bool = True) -> Array:

@@ -1,4 +1,4 @@
-"""First-order systems: sparse polynomial rates, and the laws of what is left without their losses."""
+"""First-order systems: sparse polynomial rates, and the laws that they have without losses."""
 
 from __future__ import annotations
 

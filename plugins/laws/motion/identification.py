@@ -184,8 +184,8 @@ def _in_turns(whole: Whole, turn: Turn[Fitted]) -> Found[Fitted] | None:
         found = Found(model, problem, trusted, float(np.median(local[trusted])))
         is_trimming = is_trimming and count < TRIMMING_TURNS
         best = stretches.best_fitted(local, trusted if is_trimming else whole.active)
-        least, usual = _levels(local[best]), _levels(local[trusted])
-        is_mixed = usual > HEAVY_TAIL * least
+        least, usual = float(_levels(local[best])), float(_levels(local[trusted]))
+        is_mixed = bool(usual > HEAVY_TAIL * least)
         if least > HOPELESS and not (is_trimming and is_mixed):
             return None
         if is_trimming := is_trimming and is_mixed and (usual > ROUGH or not count):

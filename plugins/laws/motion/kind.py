@@ -84,7 +84,7 @@ class EquationsOfMotion(LawKind):
 
     def _observed(self, data: Trajectories) -> Observation | None:
         if data not in self._observations:
-            self._observations[data] = self._model and observed(self._model, data)
+            self._observations[data] = observed(self._model, data) if self._model else None
         return self._observations[data]
 
     def series(self, candidate: Candidate, data: Trajectories, survey: Survey) -> Series | None:

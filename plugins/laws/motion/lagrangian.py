@@ -147,7 +147,7 @@ class Problem:
     def _at(self, model: Lagrangian, origins: Array, start: Array) -> Lagrangian | None:
         chart = replace(model.chart, origins=origins)
         fit = fitted(self.columns(chart, model.terms), range(len(model.terms)), start)
-        return fit and Lagrangian(chart, model.terms, fit)
+        return Lagrangian(chart, model.terms, fit) if fit else None
 
     def linearised(self, model: Lagrangian, free: Sequence[int]) -> tuple[Array, Array]:
         """The Jacobian in the coefficients and then the `free` origins, and the residual."""
@@ -190,7 +190,7 @@ class Problem:
         return inverse_of(jacobian.T @ jacobian + np.diag(held))
 
     def _shorter(self, model: Lagrangian, free: Sequence[int]) -> Iterator[Lagrangian]:
-        """The model less one term, for each that the origins might replace, the least missed first."""
+        """The model less each term that the origins might replace, the least missed first."""
         inverse = self._inverse(model, free, self.linearised(model, free)[0])
         values, count = model.fit.coefficients, len(model.terms)
         costs = values**2 / np.diag(inverse)[:count]

@@ -26,7 +26,7 @@ PIVOT_DIGITS = 1e-2  # of the rod's length, as the error that a pivot is rounded
 
 @dataclass(frozen=True)
 class Rod:
-    """`across` and `along` are its components, the second in the direction that it mostly points."""
+    """`across` and `along` are its components, the second in its usual direction."""
 
     angle: str
     columns: tuple[str, str]
@@ -40,7 +40,7 @@ class Rod:
 
 
 def rods_of(data: Trajectories, names: Sequence[str], taken: Collection[str]) -> list[Rod]:
-    """Among neighbouring `names`. A rod may hang from a pivot, or from the end of an earlier one."""
+    """Among neighbouring `names`. A rod may hang from a pivot, or from an earlier rod."""
     rods: list[Rod] = []
     at, waiting = data.columns(), list(names)
     while len(waiting) > 1:
@@ -88,7 +88,7 @@ def with_angles(data: Trajectories, rods: Sequence[Rod]) -> Trajectories:
 
 
 def on_rods(states: Trajectories, rods: Sequence[Rod], rates: Mapping[str, Expr]) -> Trajectories:
-    """With each point where its rod's angle puts it: what a tracker adds along a rod is no motion."""
+    """With each point where its rod's angle puts it: a change of length is only noise."""
     at = states.columns()
     for rod in rods:
         sin, cos, turning = np.sin(at[rod.angle]), np.cos(at[rod.angle]), at[rates[rod.angle].value]
@@ -109,12 +109,13 @@ def _velocity(part: Expr, rates: Mapping[str, Expr]) -> Expr:
 
 
 def in_columns(law: Candidate, rods: Sequence[Rod], rates: Mapping[str, Expr]) -> Candidate:
-    """The law without the angles. `rates` has the velocity of each angle and of each rod's column."""
+    """The law without the angles. `rates` has the velocity of each angle and of each column."""
     written = _InColumns(rods, rates)
     scale = 1 / written.of(law.expr.terms()[0][1]).terms()[0][0]
 
     def side(expr: Expr, errors: Mapping[Expr, float]) -> tuple[Expr, dict[Expr, float]]:
-        parts, own = [], {}
+        parts: list[Expr | float] = []
+        own: dict[Expr, float] = {}
         for weight, term in expr.terms():
             for factor, part in written.of(term).terms():
                 error = abs(scale * factor) * errors.get(term, 0)
@@ -151,10 +152,12 @@ class _InColumns:
         ) in self.turning:
             rod = self.turning[rate]
             return (self._dot(rod, rod).terms()[0][1]) ** (power / 2) / rod.length**power
-        if rod := self.turning.get(node):
+        if node in self.turning:
+            rod = self.turning[node]
             across, along = self.velocities[rod]
             return (rod.along * across - rod.across * along) / rod.length**2
-        if node.op in ("cos", "sin") and (rod := self.rods.get(node.args[0].terms()[0][1])):
+        if node.op in ("cos", "sin") and (angle := node.args[0].terms()[0][1]) in self.rods:
+            rod = self.rods[angle]
             shift = node.args[0] - symbol(rod.angle)
             if shift.op == "number":  # a tilted camera
                 phase = shift.value - (math.pi / 2 if node.op == "sin" else 0)

@@ -207,7 +207,7 @@ def _errors_of(momentum: Expr, part: Part) -> dict[Expr, float]:
 
 def _dissipations(part: Part) -> dict[Expr, float]:
     rates = [symbol(rate.name) for rate in part.reading.rates.values()]
-    # Any rig has some friction, so its kinds differ less in how likely they are than other terms do.
+    # Any rig has some friction, so no kind of it is as unusual as an odd force is.
     each = {f: PLAIN_WEIGHT + max(weight - 1, 0) / 3 for f, weight in frictions(rates).items()}
     own = [w * t for w, t in part.kinetic.terms() if len(t.symbols & {*part.reading.driven}) == 1]
     return {part.kinetic: 1.2 * EVEN_WEIGHT, add(*own): EVEN_WEIGHT} | each

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -60,7 +60,7 @@ class Model:
     coverage: float = 1.0
     doubt: str = ""
     rods: Sequence[Rod] = ()
-    columns: Reading = Reading(())
+    columns: Reading = field(default_factory=lambda: Reading(()))
     is_one_orbit: bool = False
 
     @property

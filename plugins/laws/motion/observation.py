@@ -53,7 +53,9 @@ class Observation:
         """With every column of the data, and the rates that it lacks. No angle of a rod is one."""
         own, data = self.own_stretches, self.data
         angles = self.model.equations.reading.only([rod.angle for rod in self.model.rods]).state
-        columns = {name: np.empty(len(own.times)) for name in data.names if name not in own.names}
+        columns: dict[str, Array] = {
+            name: np.empty(len(own.times)) for name in data.names if name not in own.names
+        }
         spans, recorded_columns = list(data.spans()), data.columns()
         for span, run in zip(own.spans(), self.chosen[self.runs], strict=True):
             for name, values in columns.items():

@@ -124,9 +124,8 @@ def gapless(data: Trajectories, longest: float, least: int = 1) -> tuple[Traject
 def excerpt(data: Trajectories, clock: Clock) -> Trajectories:
     """Enough rows to identify equations on: from the first runs, in evenly spread pieces."""
     most = EXCERPT_ROWS * clock.block
-    data = data.take(
-        range(max(np.searchsorted(data.starts, most), min(data.count, FEW_RUNS)))[: data.count]
-    )
+    count = max(int(np.searchsorted(data.starts, most)), FEW_RUNS)
+    data = data.take(range(min(count, data.count)))
     share, piece = most / len(data.times), PIECE_HALVES * clock.half * clock.block
     places = np.arange(len(data.times)) - np.repeat(data.starts[:-1], data.lengths)
     is_kept = places % (piece / min(share, 1)) < piece

@@ -1,4 +1,4 @@
-"""Rivals to a Lagrangian that looks like a series, with a number inside a term that no chart gives."""
+"""Rivals to a Lagrangian that looks like a series, each with a fitted number inside a term."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def rivals_of(model: Lagrangian, problem: Problem) -> list[Lagrangian]:
 
 
 def _about_a_pivot(model: Lagrangian, problem: Problem) -> Lagrangian | None:
-    """A force toward a point that lies outside the motion, as for a mass that swings on a spring."""
+    """A force toward a point outside the motion, as on a mass that swings on a spring."""
     states, tries = problem.recording.curves.states, []
     if states.shape[1] != 2:
         return None

@@ -58,7 +58,7 @@ class Columns:
         )
 
     def errors(self, coefficients: Array) -> tuple[Array, Array] | None:
-        """(window, equation) errors and the inverse mass matrices; None unless those are positive."""
+        """(window, equation) errors and the inverse masses; None unless those are positive."""
         size = self.slots.shape[-1]
         masses = (self.inertia * coefficients) @ self.slots.reshape(len(self.slots), -1)
         try:
@@ -176,7 +176,7 @@ class Search:
         """
         chosen = dict.fromkeys(support)
         for place, mass in enumerate(masses):
-            left = self.columns.residuals[:, place] * self.columns.weights[:, None]
+            left: Array = self.columns.residuals[:, place] * self.columns.weights[:, None]
             left = left / np.sqrt(np.einsum("wk,wk->k", left, left) + 1e-300)
             for term in (term for term in support if term != mass):
                 left = _less(left, term)

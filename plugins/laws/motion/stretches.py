@@ -36,7 +36,7 @@ def moving(recording: Recording, windows: Windows) -> Mask:
 
 
 def calmed(motion: Array, windows: Windows, chosen: Mask) -> Array:
-    """(window,) weights. Errors grow with the (window, column) `motion`, beyond a floor of noise."""
+    """(window,) weights. Beyond the noise, errors grow with the (window, column) `motion`."""
     squares = nearby((motion**2).mean(1), windows, 4)
     return (1 + squares / (np.median(squares[chosen]) + 1e-300)) ** -0.5 * 2**0.5
 
