@@ -6,7 +6,7 @@ and the momentum where the force is too brief or too odd to be identified.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -18,17 +18,22 @@ from ngcg_plugins.laws.motion.algebra import ZERO, product, rounded
 from ngcg_plugins.laws.motion.equations import Equations
 from ngcg_plugins.laws.motion.losses import FOUND_BY
 from ngcg_plugins.laws.motion.reading import Reading
+from ngcg_plugins.laws.motion.recording import selected
 
 EVEN, SMOOTH = 2, 4  # degrees in time: of motion under a steady drag, and of any gentle curve
 CANCELS = 0.15  # what is left of the centre's path, over what no gentle curve explains of a body's
 MOST_BODIES = 3
+PARTS = 5  # of a run
 
 
 def momenta_of(data: Trajectories, reading: Reading) -> tuple[Equations, list[Candidate]] | None:
     """`data` has the raw positions, with any gaps: a collision may well lie in one."""
     names = reading.coordinates
+    if data.lengths.min() < PARTS * (EVEN + 2):
+        return None
     positions = np.stack([data.columns()[name] for name in names], 1)
     still, uneven, sharp = (_less_curves(positions, data, degree) for degree in (0, EVEN, SMOOTH))
+    ends = _less_curves(*_ends(data, names), EVEN)
     laws, used = [], set[int]()
     for places in _groups(len(names)):
         sizes = np.linalg.norm(uneven[:, places], axis=0) + 1e-300
@@ -36,8 +41,9 @@ def momenta_of(data: Trajectories, reading: Reading) -> tuple[Equations, list[Ca
         masses = axes[-1] / sizes * np.sign(axes[-1, 0])
         turns = masses * np.linalg.norm(sharp[:, places], axis=0)
         # A centre that stands still is a relation among the positions, and is found as one.
-        travel = np.linalg.norm(still[:, places] @ masses)
-        if used.isdisjoint(places) and spreads[-1] < CANCELS * min(*turns, travel):
+        travel = CANCELS * np.linalg.norm(still[:, places] @ masses)
+        coasts = (masses * np.linalg.norm(ends[:, places], axis=0) < CANCELS * turns).all()
+        if used.isdisjoint(places) and coasts and spreads[-1] < CANCELS * min(*turns, travel):
             used.update(places)
             law = add(*map(multiply, masses, (reading.velocity(names[i]) for i in places)))
             law = product(1 / min(abs(weight) for weight, _ in law.terms()), law)
@@ -49,6 +55,14 @@ def momenta_of(data: Trajectories, reading: Reading) -> tuple[Equations, list[Ca
         return None
     own, nothing = reading.only([names[i] for i in used]), [ZERO] * len(laws)
     return Equations(own, [law.expr for law in laws], nothing, nothing), laws
+
+
+def _ends(data: Trajectories, names: Sequence[str]) -> tuple[Array, Trajectories]:
+    """The first and the last part of each run, in which bodies that collide only coast."""
+    parts = [np.array_split(np.arange(span.start, span.stop), PARTS) for span in data.spans()]
+    rows = [own[side] for own in parts for side in (0, -1)]
+    ends = selected(data, tuple(names)).regrouped(rows, np.zeros(len(rows), int))
+    return ends.states, ends
 
 
 def _groups(count: int) -> Iterator[list[int]]:

@@ -35,6 +35,7 @@ MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
 ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
 DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what that noise adds to a rate
+LEAST_USED = 0.25  # of the share that was free where the fit looked: a hand may be in the rest
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 PROBES = 500  # states at which that is asked
 
@@ -115,7 +116,7 @@ class EquationsOfMotion(LawKind):
         assert seen
         share, used = self._share(seen), seen.free[self._unseen(seen)].mean()
         most = min(WORSE_UNSEEN * seen.model.unexplained + CLEAR, MOST_UNEXPLAINED)
-        if used < seen.model.coverage / 2 or not share <= most:
+        if used < LEAST_USED * seen.model.coverage or not share <= most:
             return Verdict("rejected", "Its equations fail on stretches that the fit never saw.")
         if not _drifts_as_expected(candidate, seen, share):
             return Verdict("rejected", "It drifts more than the errors of its equations explain.")

@@ -44,7 +44,8 @@ class TableStudy(Study):
             return result
         settings = replace(self.settings, time_limit=limit and limit - spent)
         again = Study(settings, dataset, self.laws).discover(progress)
-        if _strength(again) <= _strength(result):
+        # In a first-order system the rates are functions of the columns, and so give relations.
+        if _strength(again) <= _strength(result) or len(again.relations) > len(result.relations):
             return result
         timings = {**again.timings, "total": again.timings["total"] + spent}
         return replace(again, settings=result.settings, timings=timings)
@@ -70,7 +71,8 @@ def _may_gain(result: Result, dataset: Dataset) -> bool:
     if data.count < SEVERAL_RUNS or result.balance_laws:
         return False
     if result.variables != data.names:  # then equations of motion have shown it
-        return len(result.laws) < len(result.variables) - 1
+        is_whole = len(result.equations) == len(data.names)
+        return is_whole and len(result.laws) < len(result.variables) - 1
     found = result.laws or result.approximate or result.families or result.unexplained
     return not found and look_like_positions(data)
 
