@@ -116,8 +116,8 @@ def test_a_missing_value_code_gives_no_formula_of_its_own():
     data = sample("pendulum", 8)
     states = data.states.copy()
     states[np.arange(len(states)) % 130 < 4, 1] = -999
-    result = find(with_states(data, states), without=NO_BALANCES)
-    assert not listed(result)
+    (energy,) = listed(find(with_states(data, states), without=NO_BALANCES))
+    assert energy.found_by == "equations_of_motion" and same(energy, "w^2 - 14.6*cos(a)", 0.01)
 
 
 def test_coarse_sampling_is_not_taken_for_noise_on_a_constant():
@@ -249,13 +249,14 @@ def test_a_damped_quartic_well_is_found_whole_or_not_at_all():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_glider_filmed_once_gives_its_energy_or_nothing(seed):
+def test_a_glider_filmed_once_gives_its_energy(seed):
     """The spring hardens, and the camera has an origin of its own."""
     glider = flow(0.02, x=("v", 0.12, 0.2), v=("-40*x - 1500*x^3 - 0.06*v", -0.4, 0.4))
     run = noisy(simulate(glider, 1, 600, seed), 0.002, seed)
     result = ngcg.discover(
         {"t": run.times, "x": run.states[:, 0] + 0.47}, derive=True, effort="quick"
     )
-    for formula in (*listed(result), *result.balance_laws):
-        terms = [term for _, term in formula.tree.terms()]
-        assert {str(term) for term in terms} <= {"x_dot**2", "x", "x**2", "x**3", "x**4"}, formula
+    (law,) = (*listed(result), *result.balance_laws)
+    x, v = np.random.default_rng(0).uniform(-1, 1, (2, 50)) * [[0.2], [1.5]]
+    energy = v**2 + 40 * x**2 + 750 * x**4
+    np.testing.assert_allclose(law(np.c_[x + 0.47, v]), energy, rtol=0.02, atol=0.002)

@@ -118,21 +118,23 @@ def test_a_fitter_that_runs_out_of_memory_gives_no_answer(monkeypatch, tmp_path,
 
     monkeypatch.setattr("ngcg_plugins.laws.conserved.exact.exact_fits", exhausted)
     monkeypatch.setattr("ngcg_plugins.laws.conserved.inexact.sparse_fits", exhausted)
-    result = find(sample("pendulum"))
+    result = find(sample("pendulum"), without=["equations_of_motion"])
     assert result.partial and result.failed_plugins == ("conserved_quantities",)
     assert result.warnings == ("The search for conserved quantities failed (MemoryError).",)
     assert repr(result).startswith("Partial result: the search for conserved quantities failed")
     result.report(page := tmp_path / "page.html")
     assert "No law found" not in repr(result) + page.read_text("utf-8") + result._repr_html_()
     np.save(path := tmp_path / "runs.npy", sample("pendulum").states.reshape(-1, 200, 2))
-    monkeypatch.setattr("sys.argv", ["ngcg", "discover", str(path), "--effort", "quick"])
+    off = ["--set", "equations_of_motion.enabled=false"]
+    monkeypatch.setattr("sys.argv", ["ngcg", "discover", str(path), "--effort", "quick", *off])
     with pytest.raises(SystemExit, match="1"):
         run_command()
     assert "There is no answer" in capsys.readouterr().err
 
 
 def test_a_search_of_no_library_says_so_first():
-    result = find(sample("pendulum"), without=[e.name for e in installed().of_kind("extractor")])
+    extractors = [entry.name for entry in installed().of_kind("extractor")]
+    result = find(sample("pendulum"), without=[*extractors, "equations_of_motion"])
     assert result.partial and not result.failed_plugins and "No law found" not in repr(result)
     assert repr(result).startswith("Partial result: no library of terms could be searched")
 
@@ -200,7 +202,11 @@ def test_a_verifier_s_evidence_comes_from_the_rows_that_the_docs_name(add, count
     )
     data = sample("pendulum", count)
     others = [e.name for e in installed().of_kind("extractor") if e.name != "guest"]
-    find(data, without=[*others, "curve_fits"], options={"drift.diversity": False})
+    find(
+        data,
+        without=[*others, "curve_fits", "equations_of_motion"],
+        options={"drift.diversity": False},
+    )
     (context,) = judged
     on_test, on_all = (measure(context.series, one, context.survey) for one in (context.data, data))
     assert on_test.constancy != on_all.constancy

@@ -28,16 +28,14 @@ def test_a_rewritten_table_gives_the_clean_tables_law(tmp_path, form):
     assert only_law(ngcg.discover(path, effort="quick")).expression == "q**2 + p**2"
 
 
-def test_positions_alone_give_no_law_until_the_suggested_option_is_used():
+def test_positions_alone_give_their_exact_law_with_or_without_the_option():
     times = np.arange(150) * 0.05
     rng = np.random.default_rng(0)
     positions = rng.uniform(1, 3, (20, 1)) * np.cos(2 * times + rng.uniform(0, 6, (20, 1)))
     keywords = {"names": ["x"], "times": times, "effort": "quick"}
-    bare = ngcg.discover(positions[..., None], **keywords)
-    assert not bare.laws
-    assert any("--derive" in warning for warning in bare.warnings)
-    law = only_law(ngcg.discover(positions[..., None], derive=True, **keywords))
-    assert law([1, 0]) / law([0, 1]) == pytest.approx(4)
+    for derive in (False, True):
+        law = only_law(ngcg.discover(positions[..., None], derive=derive, **keywords))
+        assert law([1, 0]) / law([0, 1]) == pytest.approx(4)
 
 
 def test_the_worked_example_finds_the_energy(tmp_path, monkeypatch, capsys):

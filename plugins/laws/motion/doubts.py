@@ -10,46 +10,44 @@ import numpy as np
 
 from ngcg.data import Array, Indices
 from ngcg.errors import percent
+from ngcg_plugins.laws.balance.standard import MOST_PACE
 from ngcg_plugins.laws.motion.grammar import Term, is_long
-from ngcg_plugins.laws.motion.losses import Friction
-from ngcg_plugins.laws.motion.selection import KNEE_FLOOR
+from ngcg_plugins.laws.motion.selection import FLOOR, KNEE_FLOOR
 
 MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
 ONE_LEVEL = 0.03  # the same beyond the noise, where the system never leaves one level of energy
 MISSED_FORCE, COMPARED = 0.08, 600  # of the motion, on so many windows: a poor sensor gives 0.06
 WHOLE = 0.9  # of the motion: about all
 LIGHTEST = 2e-3  # of a usual mass: an arm that is squared may shrink twentyfold
+MOST_RUNS = 0.66  # of the runs: one in three may have been spoiled
 NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
 TERMS_OF_A_CURVE = 3  # in the same variables: so many follow any smooth curve
 OWN_CONSTANTS = 2.0  # the gain from a time scale for each run, beyond which runs are not alike
 MOSTLY_FREE, CLEAR = 0.5, 0.05  # of the motion that is used, unless so little of it is unexplained
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Case:
-    """Equations on the windows of free motion that they were fitted on.
+    """Equations on the windows of free motion that they were fitted on."""
 
-    errors, changes: (window, variable), in units of each one's motion: what is unexplained, and all
-    of it. noise: (variable,), the share that the noise accounts for. runs: (window,).
-    swings: how often a variable turns back. numbers: how many were fitted.
-    coverage: the share of the windows in which something moves that are free.
-    states: (window, variable). places: (window,), in half-widths. has_levels: a law changes with
-    friction, or differs between stretches. masses: (row,), the mass matrix's determinant.
-    """
-
-    errors: Array
-    changes: Array
-    noise: Array
-    runs: Indices
-    swings: int
-    numbers: int
-    coverage: float
-    friction: Friction
-    states: Array
-    places: Array
-    has_levels: bool
-    masses: Array
-    terms: Sequence[Term] = ()
+    errors: Array  # (window, variable): what is unexplained, in units of each one's motion
+    changes: Array  # the same, of all that there is to explain
+    states: Array  # (window, variable)
+    runs: Indices  # (window,)
+    places: Array  # (window,): along the recording, in half-widths
+    noise: Array  # (variable,): the share of its motion that the noise accounts for
+    is_simulated: bool
+    swings: int  # how often a variable turns back
+    numbers: int  # how many were fitted
+    terms: Sequence[Term]
+    masses: Array  # (row,): the determinant of the mass matrix
+    drag: float  # the share of the motion that is friction's
+    gains: bool  # a law rises, as no friction could make it
+    has_levels: bool  # a law changes with friction, or differs between stretches
+    coverage: float  # of the windows in which something moves, the share that is free
+    run_coverage: float  # the share of the runs that have any free motion
+    is_part: bool  # other columns move as well
+    has_true_rates: bool  # no column stands in for a rate, with a factor
 
     @property
     def levels(self) -> Array:
@@ -92,7 +90,20 @@ def lose_their_mass(case: Case) -> str | None:
 
 
 def need_a_drive(case: Case) -> str | None:
-    return "they would need a source of energy" if case.friction.gains else None
+    return "they would need a source of energy" if case.gains else None
+
+
+def leave_out_a_variable(case: Case) -> str | None:
+    """Among many columns, one that is a sine or two that circle each other are no closed system."""
+    if case.is_part and (case.is_one_orbit or not case.has_true_rates):
+        return "other columns move too, and may take part"
+    return None
+
+
+def are_overdamped(case: Case) -> str | None:
+    if case.drag > MOST_PACE:
+        return "friction shapes the motion as much as any other force does"
+    return None
 
 
 def trace_one_orbit(case: Case) -> str | None:
@@ -117,7 +128,8 @@ def miss_a_force(case: Case) -> str | None:
     states = states / states.std(0)
     distances = ((states[:, None] - states) ** 2).sum(2)
     distances[np.abs(places[:, None] - places) < 3] = np.inf  # these share their rows
-    if (errors * errors[distances.argmin(1)]).mean(0).max() > MISSED_FORCE**2:
+    most = FLOOR if case.is_simulated else MISSED_FORCE
+    if (errors * errors[distances.argmin(1)]).mean(0).max() > most**2:
         return "what they leave unexplained depends on the state, so a force is missing"
     return None
 
@@ -133,6 +145,8 @@ def are_a_series(case: Case) -> str | None:
 
 
 def differ_between_runs(case: Case) -> str | None:
+    if case.run_coverage < MOST_RUNS:
+        return "they hold in only some of the runs"
     runs = np.unique(case.runs, return_inverse=True)[1]
     along, squares = (
         np.array([np.bincount(runs, column) for column in (case.changes * other).T])
@@ -145,6 +159,6 @@ def differ_between_runs(case: Case) -> str | None:
 
 
 TESTS = (
-    explain_too_little, too_few_swings, lose_their_mass, need_a_drive, trace_one_orbit,
-    miss_a_force, are_a_series, differ_between_runs,
+    explain_too_little, too_few_swings, lose_their_mass, need_a_drive, are_overdamped,
+    trace_one_orbit, miss_a_force, are_a_series, differ_between_runs, leave_out_a_variable,
 )  # fmt: skip

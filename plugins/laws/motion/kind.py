@@ -26,10 +26,11 @@ from ngcg_plugins.laws.balance import BalanceLaws
 from ngcg_plugins.laws.balance.budget import budgeted
 from ngcg_plugins.laws.balance.standard import MEASURED, SIMULATED, standard_of
 from ngcg_plugins.laws.motion.doubts import CLEAR, MOST_UNEXPLAINED
-from ngcg_plugins.laws.motion.models import MOST_COORDINATES, Model, identified
+from ngcg_plugins.laws.motion.models import MOST_COORDINATES, identified
 from ngcg_plugins.laws.motion.observation import Observation, observed
 from ngcg_plugins.laws.motion.simulation import simulated
 from ngcg_plugins.laws.motion.stretches import within
+from ngcg_plugins.laws.motion.trial import Model
 
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
@@ -76,6 +77,8 @@ class EquationsOfMotion(LawKind):
         return is_cut or context.is_lone or any(law.rate for law in self.leading)
 
     def vouches(self, candidate: Candidate, context: LawContext) -> bool:
+        if candidate.rate:  # the equations say little for a rate of another's
+            return False
         if self._train is None:
             self._identify(context)
         return self._is_kept(candidate.expr, context.train)
@@ -204,13 +207,9 @@ class EquationsOfMotion(LawKind):
 def _is_wanted(context: LawContext) -> bool:
     """Not where laws already use every variable. Exact data first gets the exact balance search."""
     survey = context.survey
-    has_state = bool(survey.pairs)
-    if (
-        context.stage == Stage.LIBRARIES
-        and has_state
-        and standard_of(context.train, survey) != MEASURED
-    ):
+    if context.stage == Stage.LIBRARIES and standard_of(context.train, survey) != MEASURED:
         return False
+    has_state = bool(survey.pairs)
     # Without rates, a relation may only be the length of a rod.
     found = [
         c

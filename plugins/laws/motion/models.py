@@ -3,69 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
-from ngcg.data import Array, Indices, Trajectories
-from ngcg.formula import Expr, evaluate
-from ngcg.laws import Candidate
+from ngcg.data import Trajectories
 from ngcg.stats import Survey
-from ngcg_plugins.laws.motion import flows, mechanics, stretches
+from ngcg_plugins.laws.motion import flows, mechanics
 from ngcg_plugins.laws.motion.collisions import momenta_of
-from ngcg_plugins.laws.motion.doubts import Case, doubt_of
-from ngcg_plugins.laws.motion.equations import Equations, joined
-from ngcg_plugins.laws.motion.grammar import Term
+from ngcg_plugins.laws.motion.equations import joined
 from ngcg_plugins.laws.motion.identification import (
     FEWEST_WINDOWS,
-    Found,
     first_order_flow,
     lagrangian_of,
-    motion_of,
 )
-from ngcg_plugins.laws.motion.linkages import Rod, in_columns, rods_of, with_angles
-from ngcg_plugins.laws.motion.losses import Friction
+from ngcg_plugins.laws.motion.linkages import in_columns, rods_of, with_angles
 from ngcg_plugins.laws.motion.reading import Rate, Reading, independent, recorded_rates, with_rates
 from ngcg_plugins.laws.motion.recording import (
     Clock,
     Recording,
     excerpt,
+    is_simulated,
     recorded,
     selected,
     timed,
     unwrapped,
 )
+from ngcg_plugins.laws.motion.trial import Model, Source, Trial, turns_back
 from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
 UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """motion: (driven variable,), the usual size of its rate of change.
-
-    errors: the shares of that which were unexplained on the fitted windows. doubt: why the
-    equations are not believed; empty if they are. columns: the recorded ones that the rods join.
-    """
-
-    equations: Equations
-    laws: Sequence[Candidate]
-    clock: Clock
-    motion: Array
-    errors: Array
-    coverage: float = 1.0
-    doubt: str = ""
-    rods: Sequence[Rod] = ()
-    columns: Reading = field(default_factory=lambda: Reading(()))
-    is_one_orbit: bool = False
-
-    @property
-    def unexplained(self) -> float:
-        return float(self.errors.max())
 
 
 def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) -> Model | None:
@@ -77,7 +48,9 @@ def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) 
     windows, smooth = Windows.of(recording), [*compress(data.names, timing[1])]
     rates = recorded_rates(recording, windows)
     noise = dict(zip(survey.names, np.maximum(survey.noise, survey.rounding), strict=True))
-    readings = _Readings(data, recording, smooth, rates, taken, noise, is_late)
+    movers = {*data.names} - {rate.name for rate in rates.values()}
+    source = Source(noise, is_simulated(data, recording.clock), movers)
+    readings = _Readings(data, recording, smooth, rates, taken, source, is_late)
     best: Model | None = None
     for model, is_sure in readings.models():
         if best is None or _replaces(model, best):
@@ -107,7 +80,7 @@ class _Readings:
     smooth: Sequence[str]
     rates: dict[str, Rate]
     taken: Sequence[str]
-    noise: dict[str, float]
+    source: Source
     is_late: Callable[[], bool]
 
     def models(self) -> Iterator[tuple[Model, bool]]:
@@ -154,13 +127,11 @@ class _Readings:
         reading = Reading(
             (*loose, *angles.coordinates), {**columns.only(loose).rates, **angles.rates}
         )
-        noise = {r.angle: max(self.noise[name] for name in r.columns) / r.length for r in rods}
-        with_noise = replace(self, noise=self.noise | noise)
-        if not (
-            model := with_noise._mechanical(
-                reading, with_angles(self.data, rods), angles.coordinates
-            )
-        ):
+        noise = dict(self.source.noise)
+        noise |= {rod.angle: max(noise[name] for name in rod.columns) / rod.length for rod in rods}
+        source = replace(self.source, noise=noise, movers={*self.source.movers} - {*joined_up})
+        data = with_angles(self.data, rods)
+        if not (model := replace(self, source=source)._mechanical(reading, data, [*angles.rates])):
             return None
         rates = {name: own.velocity(name) for own in (columns, angles) for name in own.coordinates}
         laws = [in_columns(law, rods, rates) for law in model.laws]
@@ -171,11 +142,11 @@ class _Readings:
     ) -> Model | None:
         """Of those parts of the system whose equations are believed, if there are any."""
         recording = self._own_recording(reading, data)
-        if not recording or not _turns_back(recording):
+        if not recording or not turns_back(recording):
             return None
         if not (found := lagrangian_of(recording, angles, self.is_late)):
             return None
-        trial, models = _Trial(found, reading.states(recording), self.noise), []
+        trial, models = Trial(found, reading.states(recording), self.source), []
         for part in mechanics.parts_of(found.model, found.problem, reading):
             outcome = mechanics.dynamics_of(part, trial.stretches, recording.clock)
             models.append(trial.model(*outcome, len(part.terms) - 1, part.terms))
@@ -196,7 +167,7 @@ class _Readings:
         recording = len(reading.coordinates) > 1 and self._own_recording(reading, self.data)
         if not recording or not (found := first_order_flow(recording)):
             return None
-        trial = _Trial(found, recording.curves, self.noise)
+        trial = Trial(found, recording.curves, self.source)
         outcome = flows.dynamics_of(
             found.model, trial.stretches, recording.clock, found.problem.motion
         )
@@ -204,9 +175,8 @@ class _Readings:
         return model if model.laws or model.doubt else replace(model, doubt="they conserve nothing")
 
     def _collision(self, reading: Reading) -> Model | None:
-        if len(reading.coordinates) > MOST_COORDINATES or not (
-            found := momenta_of(self.data, reading)
-        ):
+        is_few = len(reading.coordinates) <= MOST_COORDINATES
+        if not (found := is_few and momenta_of(self.data, reading)):
             return None
         equations, laws = found
         recording = self.recording.only(equations.reading.coordinates)
@@ -216,79 +186,3 @@ class _Readings:
             equations.reading.states(recording), Windows.of(recording), motion
         )
         return Model(equations, laws, recording.clock, motion, np.sqrt(np.mean(errors**2, 0)))
-
-
-class _Trial:
-    """Weighs the equations that come of one fit, on its stretches of free motion."""
-
-    def __init__(self, found: Found, states: Trajectories, noise: dict[str, float]) -> None:
-        recording = found.problem.recording
-        self.found, self.states, self.noise = found, states, noise
-        self.windows = Windows.of(recording).only(found.trusted)
-        self.coverage = (
-            found.trusted.sum() / stretches.moving(recording, Windows.of(recording)).sum()
-        )
-        rows = stretches.stretches_of(found.trusted, Windows.of(recording), recording)
-        rows = rows or list(self.windows.rows)
-        self.stretches = states.regrouped(rows, np.zeros(len(rows), int))
-
-    def model(
-        self,
-        equations: Equations,
-        laws: Sequence[Candidate],
-        friction: Friction,
-        numbers: int,
-        terms: Sequence[Term] = (),
-    ) -> Model:
-        recording, reading, windows = self.found.problem.recording, equations.reading, self.windows
-        places = [recording.curves.names.index(name) for name in reading.coordinates]
-        scales = np.array([abs(rate.scale) for rate in reading.rates.values()] or [1.0])
-        order = len(reading.state) // len(places)
-        motion = motion_of(recording, windows, order)[places]
-        noise = windows.noise_gain(order) / motion
-        case = Case(
-            errors=equations.errors(self.states, windows, motion * scales),
-            changes=windows.rate(selected(self.states, reading.driven).states) / (motion * scales),
-            noise=noise * [self.noise[name] for name in reading.coordinates],
-            runs=recording.runs[recording.curves.owner[windows.centres]],
-            swings=_swings(windows.rate(recording.curves.states[:, places]), windows),
-            numbers=numbers,
-            coverage=self.coverage,
-            friction=friction,
-            terms=terms,
-            masses=np.abs(np.linalg.det(equations.masses(self.stretches.columns()))),
-            states=windows.mean(selected(self.states, reading.state).states),
-            places=windows.centres / windows.clock.half,
-            has_levels=bool(friction.losses) or any(self._differs(law.expr) for law in laws),
-        )
-        return Model(
-            equations,
-            laws,
-            recording.clock,
-            motion * scales,
-            case.levels,
-            self.coverage,
-            doubt_of(case),
-            is_one_orbit=case.is_one_orbit,
-        )
-
-    def _differs(self, law: Expr) -> bool:
-        """Whether its value differs more between the stretches than within them."""
-        values = evaluate(law, self.stretches.columns())
-        return bool(values.std() > 2 * self.stretches.centred(values).std())
-
-
-def _turns_back(recording: Recording) -> bool:
-    """Often enough for a number to be fitted for each coordinate."""
-    windows = Windows.of(recording)
-    return _swings(windows.rate(recording.curves.states), windows) >= len(recording.curves.names)
-
-
-def _swings(rates: Array, windows: Windows) -> int:
-    """How often a (window, variable) rate passes from clearly one sign to clearly the other."""
-    runs: Indices = np.cumsum(np.diff(windows.centres, prepend=0) > 8 * windows.clock.half)
-    count = 0
-    for column in rates.T:
-        is_clear = np.abs(column) > 0.2 * np.sqrt(np.mean(column**2))
-        count += np.sum((np.diff(np.sign(column[is_clear])) != 0) & (np.diff(runs[is_clear]) == 0))
-    return int(count)

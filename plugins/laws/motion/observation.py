@@ -11,8 +11,8 @@ from ngcg.data import Array, Indices, Trajectories
 from ngcg.stats import Survey, survey_of
 from ngcg_plugins.laws.motion import stretches
 from ngcg_plugins.laws.motion.linkages import on_rods, with_angles
-from ngcg_plugins.laws.motion.models import Model
 from ngcg_plugins.laws.motion.recording import Mask, Recording, recorded, selected, unwrapped
+from ngcg_plugins.laws.motion.trial import Model
 from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_RUNS = 60  # more would not tighten a bound enough to be worth their smoothing

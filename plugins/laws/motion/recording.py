@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngcg.data import Array, Indices, Trajectories
-from ngcg_plugins.fitting.smoothing import best_windows, smoothed
+from ngcg_plugins.fitting.smoothing import best_windows, centres, smoothed
 
 Mask = NDArray[np.bool_]
 
@@ -24,6 +24,7 @@ SMOOTHING_DEGREES, SMOOTHING_ROWS = (3, 5, 7), 200  # few choices, as the bump s
 EXCERPT_ROWS, FEW_RUNS, PIECE_HALVES = 10_000, 8, 100  # of an excerpt, and of each piece of it
 GLITCH, GLITCH_ROUNDS = 12.0, 3  # times the median miss of the smoothing: eight of the noise's σ
 LEAST_GLITCH = 0.5  # of a usual step between rows: a smaller one hardly changes a rate
+SIMULATED_MISS = 3e-7  # of a spread: filtered noise of a ten-thousandth leaves several times more
 TURNS = (2 * np.pi, 360.0)
 WRAP = 0.75  # of a turn: the step at a wrap, at four or more samples a turn
 
@@ -110,6 +111,15 @@ def _quarter_period(lags: Indices, ratios: Array) -> float:
         return np.inf
     pair = slice(rises[0], rises[0] + 2)
     return float(np.interp(QUARTER_PERIOD, ratios[pair], lags[pair]))
+
+
+def is_simulated(data: Trajectories, clock: Clock) -> bool:
+    """Whether the rows are smoother than any instrument's, even after a logger has filtered them."""
+    data = gapless(data, GAP_STEPS * clock.step / clock.block, 2 * LEAST_HALF + 1)[0]
+    rows = centres(data, LEAST_HALF)[:TIMED_ROWS]
+    values = smoothed(data.times, data.states, rows, data.times[rows], LEAST_HALF, 7)[0]
+    misses = np.median(np.abs(values - data.states[rows]), 0)
+    return bool((misses < SIMULATED_MISS * data.states.std(0)).all())
 
 
 def gapless(data: Trajectories, longest: float, least: int = 1) -> tuple[Trajectories, Indices]:
