@@ -27,7 +27,7 @@ from ngcg_plugins.laws.motion.selection import (
 from ngcg_plugins.laws.motion.windows import Windows
 
 SLIGHT = 0.3  # of a variable's rate of change: a larger loss is part of what drives the motion
-STEADY = 0.02  # of the changes in a law's terms: what the errors of the fitted rates leave over
+STEADY = 0.005  # of the changes in a law's terms: what the errors of the fitted rates leave over
 PROBES = 400  # states at which a law is required of the equations
 
 

@@ -225,7 +225,8 @@ def _drifts_as_expected(law: Candidate, seen: Observation, share: float) -> bool
     drift = law.evidence.drift
     if seen.model.is_one_orbit:
         return drift <= ONE_ORBIT_DRIFT or law.evidence.within_noise
-    if drift <= APPROXIMATE_DRIFT + DRIFT_OF_ERRORS * share:
+    leaves_out_friction = not law.rate and any(own.rate for own in seen.model.laws)
+    if leaves_out_friction or drift <= APPROXIMATE_DRIFT + DRIFT_OF_ERRORS * share:
         return True
     # No short formula is a real bearing's friction, so it is enough to explain most of a loss.
     return drift < MEASURED.share * measure(law.expr, seen.stretches, seen.survey).drift

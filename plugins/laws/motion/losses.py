@@ -17,11 +17,12 @@ from ngcg.laws import Candidate
 from ngcg_plugins.laws.balance.budget import areas
 from ngcg_plugins.laws.motion.algebra import product, rounded
 from ngcg_plugins.laws.motion.recording import Clock
-from ngcg_plugins.laws.motion.selection import penalty_of
+from ngcg_plugins.laws.motion.selection import LEAST_PENALTY, penalty_of
 
 FOUND_BY = "equations_of_motion"
 PLAIN_WEIGHT, EVEN_WEIGHT = 1.0, 0.5  # of a linear loss in one equation, and alike in all
 BARRED = 100.0  # in loss, for friction that adds energy
+FEWEST_BLOCKS = 40  # of rows, which are averaged; if there are more, each is a half-width long
 FLOOR = 3e-4  # of the size of a law's terms: the smoothing's own error
 CLEAR_GAIN = 0.35  # in loss: a rise explains as much as all that is left
 
@@ -76,11 +77,13 @@ def friction_of(
     budgets, every = _Budgets(laws, losses, stretches, clock), range(len(losses))
     plain = tuple(k for k in every if losses[k].weight == PLAIN_WEIGHT)
     penalty = penalty_of(len(losses), budgets.fit(tuple(every)).independent)
+    # However likely a loss is, it must explain more than chance does.
+    penalties = [penalty + LEAST_PENALTY * (loss.weight - PLAIN_WEIGHT) for loss in losses]
 
     def score(support: tuple[int, ...]) -> float:
         fit = budgets.fit(support)
         negatives = np.count_nonzero(fit.strengths <= 0)
-        return fit.loss + penalty * sum(losses[k].weight for k in support) + BARRED * negatives
+        return fit.loss + sum(penalties[k] for k in support) + BARRED * negatives
 
     def neighbours(support: tuple[int, ...]) -> set[tuple[int, ...]]:
         shorter = {support, *(tuple(k for k in support if k != gone) for gone in support)}
@@ -115,7 +118,9 @@ class _Budgets:
     ) -> None:
         self._fits: dict[tuple[int, ...], _Fit] = {}
         at = data.columns()
-        blocks = np.cumsum(np.arange(len(data.times)) % clock.half == 0) + data.owner
+        size = int(np.clip(len(data.times) // FEWEST_BLOCKS, 1, clock.half))
+        blocks = np.cumsum(np.arange(len(data.times)) % size == 0) + data.owner
+        self.stretches = data.count
         starts = np.flatnonzero(np.diff(blocks, prepend=-1))
         weights = np.sqrt(np.diff(starts, append=len(blocks)) * len(blocks))[:, None]
 
@@ -125,10 +130,10 @@ class _Budgets:
         is_first = np.diff(data.owner, prepend=-1) > 0
         self.values, self.integrals = [], []
         for place, law in enumerate(laws):
-            size = np.linalg.norm(evaluate_all([w * term for w, term in law.terms()], at).std(0))
+            unit = np.linalg.norm(evaluate_all([w * term for w, term in law.terms()], at).std(0))
             rates = np.nan_to_num(evaluate_all([loss.rates[place] for loss in losses], at))
-            self.values.append(reduced(evaluate_all([law], at))[:, 0] / size)
-            self.integrals.append(reduced(areas(rates, data.times, is_first).cumsum(0)) / size)
+            self.values.append(reduced(evaluate_all([law], at))[:, 0] / unit)
+            self.integrals.append(reduced(areas(rates, data.times, is_first).cumsum(0)) / unit)
 
     def fit(self, support: tuple[int, ...]) -> _Fit:
         if support not in self._fits:
@@ -149,6 +154,6 @@ class _Budgets:
         squares = (left**2).sum(1) + FLOOR**2
         # What is left may wander, and then the blocks are far from independent.
         memory = np.clip(np.max((left[:, 1:] * left[:, :-1]).sum(1) / squares), 0, 1)
-        independent = max(values.shape[1] * (1 - memory) / (1 + memory), 3.0)
+        independent = max((values.shape[1] - self.stretches) * (1 - memory) / (1 + memory), 3.0)
         errors = np.linalg.norm(solver, axis=1) / math.sqrt(independent)
         return _Fit(strengths, errors, float(np.log(squares).sum() / 2), independent)

@@ -30,7 +30,7 @@ from ngcg_plugins.laws.motion.recording import (
     timed,
     unwrapped,
 )
-from ngcg_plugins.laws.motion.trial import Model, Source, Trial, turns_back
+from ngcg_plugins.laws.motion.trial import Model, Source, Trial, swings_of
 from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
@@ -68,6 +68,12 @@ def _replaces(model: Model, best: Model) -> bool:
     return model.unexplained < min(best.unexplained / BETTER, SURE)
 
 
+def _is_short(flow: Model) -> bool:
+    """A long one may fit because the motion is one closed path, along which place tells speed."""
+    forces = flow.equations.forces
+    return sum(len(force.terms()) for force in forces) <= 2 * len(forces)
+
+
 def _recording(data: Trajectories, clock: Clock) -> Recording | None:
     recording = recorded(excerpt(data, clock), clock, UNDERSMOOTHING)
     return recording if recording and len(Windows.of(recording)) >= FEWEST_WINDOWS else None
@@ -93,12 +99,13 @@ class _Readings:
             yield model, not model.doubt and misfit < SURE
         if misfit < SURE:  # the rates are true ones, so no other reading makes sense
             return
-        if model := self._first_order(self._independent(Reading(tuple(self.smooth)))):
+        if flow := self._first_order(self._independent(Reading(tuple(self.smooth)))):
             # If it fits, the state is complete with no rates, whether it has a law or not.
             is_tested = Windows.of(self.recording).independent > 3 * len(self.smooth) ** 2
-            yield model, model.unexplained < SURE and is_tested
+            yield flow, flow.unexplained < SURE and is_tested
         reading = with_rates(self.smooth, {}, self.taken)
-        if model := self._mechanical(self._independent(reading), self.data):
+        model = self._mechanical(self._independent(reading), self.data)
+        if model and not (flow and _is_short(flow) and flow.unexplained < model.unexplained):
             yield model, not model.doubt
         if model := self._collision(reading):
             yield model, True
@@ -142,7 +149,9 @@ class _Readings:
     ) -> Model | None:
         """Of those parts of the system whose equations are believed, if there are any."""
         recording = self._own_recording(reading, data)
-        if not recording or not turns_back(recording):
+        if not recording or swings_of(recording.slopes, recording.curves.starts) < len(
+            reading.rates
+        ):
             return None
         if not (found := lagrangian_of(recording, angles, self.is_late)):
             return None
@@ -171,7 +180,9 @@ class _Readings:
         outcome = flows.dynamics_of(
             found.model, trial.stretches, recording.clock, found.problem.motion
         )
-        model = trial.model(*outcome, len(found.model.chosen))
+        # Any flow has some formula that it nearly keeps, so the terms of those count as well.
+        numbers = len(found.model.chosen) + sum(len(law.terms) for law in outcome[1])
+        model = trial.model(*outcome, numbers)
         return model if model.laws or model.doubt else replace(model, doubt="they conserve nothing")
 
     def _collision(self, reading: Reading) -> Model | None:

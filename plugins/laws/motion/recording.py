@@ -19,6 +19,9 @@ SMOOTH = 1.0
 QUARTER_PERIOD = 2**0.5
 HALF_WIDTH = 1.6  # quarter periods: the bump's response to noise then peaks near the signal's
 LEAST_HALF, AMPLE_HALF = 4, 12  # rows: with twice the second, blocks of rows are averaged
+AMPLE_WINDOWS = 80  # half-widths in all the rows
+BUMP_BEND = 7.3  # the norm of the bump's second derivative, times its half-width to the power 2.5
+KNOCKS = 0.05  # of the rows: the roughest count for no more than the rest
 TIMED_ROWS = 3000  # enough to tell how fast the motion is
 SMOOTHING_DEGREES, SMOOTHING_ROWS = (3, 5, 7), 200  # few choices, as the bump smooths again
 EXCERPT_ROWS, FEW_RUNS, PIECE_HALVES = 10_000, 8, 100  # of an excerpt, and of each piece of it
@@ -86,8 +89,12 @@ def timed(data: Trajectories) -> tuple[Clock, Mask] | None:
     is_smooth = (sizes[:, 1] / sizes[:, 0]).min(0) < SMOOTH
     if not is_smooth.any():
         return None
-    quarters = [_quarter_period(lags, one) for one in (sizes[:, 2] / sizes[:, 1]).T[is_smooth]]
-    half = max(round(min(HALF_WIDTH * min(quarters), 0.75 * widest)), LEAST_HALF)
+    own = sizes[..., is_smooth].T  # (variable, order, lag)
+    quarters = [_quarter_period(lags, one[2] / one[1]) for one in own]
+    half = min(HALF_WIDTH * min(quarters), 0.75 * widest)
+    # Few rows give more windows if those are narrower, as far as the noise allows.
+    least = max(half / 2, *(_quiet_half(lags, one, half / HALF_WIDTH) for one in own))
+    half = max(round(min(half, max(least, len(data.times) / AMPLE_WINDOWS))), LEAST_HALF)
     block = max(half // AMPLE_HALF, 1)
     return Clock(step * block, round(half / block), block), is_smooth
 
@@ -100,7 +107,14 @@ def _differences(data: Trajectories, lag: int) -> Array:
         return np.ones((3, len(data.names)))
     rows = rows[:: 1 + len(rows) // TIMED_ROWS]
     values = data.states[rows + lag * np.arange(4)[:, None]]
-    return np.array([np.abs(np.diff(values, order, 0)).mean((0, 1)) for order in (1, 2, 3)])
+    sizes = np.array([np.abs(np.diff(values, order, 0)[0]) for order in (1, 2, 3)])
+    return np.minimum(sizes, np.quantile(sizes, 1 - KNOCKS, 1, keepdims=True)).mean(1)
+
+
+def _quiet_half(lags: Indices, sizes: Array, quarter: float) -> float:
+    """The half-width at which noise is a hundredth of an acceleration, from (order, lag) sizes."""
+    noise, acceleration = sizes[2, 0] / 3.6, 1.9 * np.interp(quarter, lags, sizes[1]) / quarter**2
+    return float((100 * BUMP_BEND * noise / acceleration) ** 0.4)
 
 
 def _quarter_period(lags: Indices, ratios: Array) -> float:
@@ -114,7 +128,7 @@ def _quarter_period(lags: Indices, ratios: Array) -> float:
 
 
 def is_simulated(data: Trajectories, clock: Clock) -> bool:
-    """Whether the rows are smoother than any instrument's, even after a logger has filtered them."""
+    """Whether the rows are smoother than any instrument's, even after a logger's filter."""
     data = gapless(data, GAP_STEPS * clock.step / clock.block, 2 * LEAST_HALF + 1)[0]
     rows = centres(data, LEAST_HALF)[:TIMED_ROWS]
     values = smoothed(data.times, data.states, rows, data.times[rows], LEAST_HALF, 7)[0]

@@ -19,11 +19,10 @@ from ngcg_plugins.laws.motion.identification import Found, motion_of
 from ngcg_plugins.laws.motion.linkages import Rod
 from ngcg_plugins.laws.motion.losses import Friction
 from ngcg_plugins.laws.motion.reading import Reading
-from ngcg_plugins.laws.motion.recording import Clock, Recording, selected
+from ngcg_plugins.laws.motion.recording import Clock, selected
 from ngcg_plugins.laws.motion.windows import Windows
 
-CLEAR_RATE = 0.2  # of its usual size: a rate below this may have its sign from the noise
-LONGEST_PAUSE = 8  # half-widths between windows, across which a swing is still counted
+CLEAR_RATE = 0.4  # of its usual size: a rate below this may have its sign from the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +69,7 @@ class Trial:
         self.run_coverage = len(np.unique(self.runs)) / len(np.unique(runs[active]))
         rows = stretches.stretches_of(found.trusted, every, self.recording) or [*self.windows.rows]
         self.stretches = states.regrouped(rows, np.zeros(len(rows), int))
+        self.slopes = self.recording.slopes[np.concatenate(rows)]
 
     def model(
         self,
@@ -96,7 +96,7 @@ class Trial:
             places=windows.centres / windows.clock.half,
             noise=windows.noise_gain(order) / own * [noise[name] for name in reading.coordinates],
             is_simulated=self.source.is_simulated,
-            swings=_swings(windows.rate(recording.curves.states[:, places]), windows),
+            swings=swings_of(self.slopes[:, places], self.stretches.starts),
             numbers=numbers,
             terms=terms,
             masses=np.abs(np.linalg.det(equations.masses(self.stretches.columns()))),
@@ -119,19 +119,11 @@ class Trial:
         return bool(values.std() > 2 * self.stretches.centred(values).std())
 
 
-def turns_back(recording: Recording) -> bool:
-    """Often enough for a number to be fitted for each coordinate."""
-    windows = Windows.of(recording)
-    return _swings(windows.rate(recording.curves.states), windows) >= len(recording.curves.names)
-
-
-def _swings(rates: Array, windows: Windows) -> int:
-    """How often a (window, variable) rate passes from clearly one sign to clearly the other."""
-    runs: Indices = np.cumsum(
-        np.diff(windows.centres, prepend=0) > LONGEST_PAUSE * windows.clock.half
-    )
-    count = 0
+def swings_of(rates: Array, starts: Indices) -> int:
+    """How often a (row, variable) rate passes from clearly one sign to clearly the other."""
+    owner, count = np.searchsorted(starts, np.arange(len(rates)), "right"), 0
     for column in rates.T:
         is_clear = np.abs(column) > CLEAR_RATE * np.sqrt(np.mean(column**2))
-        count += np.sum((np.diff(np.sign(column[is_clear])) != 0) & (np.diff(runs[is_clear]) == 0))
-    return int(count)
+        turns = np.diff(np.sign(column[is_clear])) != 0
+        count += int(np.sum(turns & (np.diff(owner[is_clear]) == 0)))
+    return count
