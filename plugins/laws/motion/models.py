@@ -34,6 +34,8 @@ from ngcg_plugins.laws.motion.trial import Model, Source, Trial, swings_of
 from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
+FEW_COORDINATES = 2  # as of a thrown ball: for so few, a single turn may be enough
+RECURS = 2.5  # turns of some variable in a run: a relaxation has at most two
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
 UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
@@ -66,6 +68,12 @@ def _replaces(model: Model, best: Model) -> bool:
     if model.doubt:
         return model.unexplained < best.unexplained
     return model.unexplained < min(best.unexplained / BETTER, SURE)
+
+
+def _swings_enough(recording: Recording, must_recur: bool) -> bool:
+    """Relaxations obey countless equations, and searching them for one would only cost time."""
+    swings = swings_of(recording.slopes, recording.curves.starts).max()
+    return bool(swings >= (RECURS * len(np.unique(recording.runs)) if must_recur else 1))
 
 
 def _is_short(flow: Model) -> bool:
@@ -149,9 +157,7 @@ class _Readings:
     ) -> Model | None:
         """Of those parts of the system whose equations are believed, if there are any."""
         recording = self._own_recording(reading, data)
-        if not recording or swings_of(recording.slopes, recording.curves.starts) < len(
-            reading.rates
-        ):
+        if not recording or not _swings_enough(recording, len(reading.rates) > FEW_COORDINATES):
             return None
         if not (found := lagrangian_of(recording, angles, self.is_late)):
             return None
@@ -174,7 +180,9 @@ class _Readings:
 
     def _first_order(self, reading: Reading) -> Model | None:
         recording = len(reading.coordinates) > 1 and self._own_recording(reading, self.data)
-        if not recording or not (found := first_order_flow(recording)):
+        if not recording or not _swings_enough(recording, True):
+            return None
+        if not (found := first_order_flow(recording)):
             return None
         trial = Trial(found, recording.curves, self.source)
         outcome = flows.dynamics_of(

@@ -88,6 +88,8 @@ class Trial:
         errors = equations.errors(self.states, windows, motion)
         frictionless = replace(equations, frictions=[ZERO] * len(places))
         drag = frictionless.errors(self.states, windows, motion) - errors
+        # An angle may only ever grow, but in a first-order system every variable must turn back.
+        swings = swings_of(self.slopes[:, places], self.stretches.starts)
         case = Case(
             errors=errors,
             changes=windows.rate(selected(self.states, reading.driven).states) / motion,
@@ -96,7 +98,7 @@ class Trial:
             places=windows.centres / windows.clock.half,
             noise=windows.noise_gain(order) / own * [noise[name] for name in reading.coordinates],
             is_simulated=self.source.is_simulated,
-            swings=swings_of(self.slopes[:, places], self.stretches.starts),
+            swings=int(swings.sum() if reading.rates else len(swings) * swings.min()),
             numbers=numbers,
             terms=terms,
             masses=np.abs(np.linalg.det(equations.masses(self.stretches.columns()))),
@@ -119,11 +121,11 @@ class Trial:
         return bool(values.std() > 2 * self.stretches.centred(values).std())
 
 
-def swings_of(rates: Array, starts: Indices) -> int:
-    """How often a (row, variable) rate passes from clearly one sign to clearly the other."""
-    owner, count = np.searchsorted(starts, np.arange(len(rates)), "right"), 0
+def swings_of(rates: Array, starts: Indices) -> Indices:
+    """(variable,): how often its (row,) rate passes from clearly one sign to clearly the other."""
+    owner, counts = np.searchsorted(starts, np.arange(len(rates)), "right"), []
     for column in rates.T:
         is_clear = np.abs(column) > CLEAR_RATE * np.sqrt(np.mean(column**2))
         turns = np.diff(np.sign(column[is_clear])) != 0
-        count += int(np.sum(turns & (np.diff(owner[is_clear]) == 0)))
-    return count
+        counts.append(np.sum(turns & (np.diff(owner[is_clear]) == 0)))
+    return np.array(counts)
