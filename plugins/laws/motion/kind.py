@@ -38,6 +38,7 @@ ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
 DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what that noise adds to a rate
 LEAST_USED = 0.25  # of the share that was free where the fit looked: a hand may be in the rest
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
+VOUCHED = 0.025  # the same for a user's formula, which has no other evidence
 PROBES = 500  # states at which that is asked
 
 
@@ -81,7 +82,7 @@ class EquationsOfMotion(LawKind):
             return False
         if self._train is None:
             self._identify(context)
-        return self._is_kept(candidate.expr, context.train)
+        return self._is_kept(candidate.expr, context.train, VOUCHED)
 
     def section_of(self, candidate: Candidate) -> Section | None:
         return self.section if candidate.rate else None
@@ -163,9 +164,9 @@ class EquationsOfMotion(LawKind):
         if (is_sure and not law.rate) or not law.expr.symbols <= state:
             return True
         has_friction = any(own.rate for own in self.leading)
-        return not (law.rate or has_friction) and self._is_kept(law.expr, data)
+        return not (law.rate or has_friction) and self._is_kept(law.expr, data, KEPT)
 
-    def _is_kept(self, expr: Expr, data: Trajectories) -> bool:
+    def _is_kept(self, expr: Expr, data: Trajectories, within: float) -> bool:
         """Whether the equations conserve it without friction, off the recorded path as well."""
         seen = self._observed(data)
         if not seen or not (equations := seen.model.equations).is_complete:
@@ -176,7 +177,7 @@ class EquationsOfMotion(LawKind):
         if not expr.symbols <= probes.keys():
             return False
         parts = gradient(expr, probes, state) * equations.flow(probes, has_friction=False)
-        return bool(np.nanmedian(np.abs(parts.sum(1)) / np.linalg.norm(parts, axis=1)) < KEPT)
+        return bool(np.nanmedian(np.abs(parts.sum(1)) / np.linalg.norm(parts, axis=1)) < within)
 
     def motion(self, data: Trajectories) -> Motion | None:
         if not (seen := self._observed(data)):

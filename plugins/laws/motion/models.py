@@ -35,7 +35,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
 FEW_COORDINATES = 2  # as of a thrown ball: for so few, a single turn may be enough
-RECURS = 2.5  # turns of some variable in a run: a relaxation has at most two
+RECURS = 1.5  # turns of some variable in a run, on average: few relaxations have more than one
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
 UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier

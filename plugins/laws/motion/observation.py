@@ -104,9 +104,9 @@ def observed(model: Model, data: Trajectories) -> Observation | None:
     active = stretches.moving(recording.only(reading.coordinates), windows)
     changes = windows.rate(selected(states, reading.driven).states) / model.motion
     calm = errors * stretches.calmed(changes, windows, active)[:, None]
-    free = active & stretches.obeying(calm, model.errors)
+    free = active
     if model.equations.has_force:
-        free &= stretches.shares(errors, changes, windows) < stretches.EXPLAINED
+        free = stretches.undisturbed(calm, model.errors, errors, changes, active, windows)
     if not (rows := stretches.bridged(stretches.stretches_of(free, windows, recording), recording)):
         return None
     free, rows = stretches.within(rows, windows), stretches.telling(rows, recording)

@@ -57,12 +57,14 @@ def _in_fitted_units(model: Lagrangian, problem: Problem) -> Lagrangian | None:
         model.chart, joints=np.eye(size), origins=problem.recording.curves.states.mean(0),
         units=dict.fromkeys(model.chart.names, unit), is_unit_fitted=True,
     )  # fmt: skip
-    rival = None
-    for _ in range(2):
-        if not (rival := problem.selected(rival.chart if rival else chart, rival)):
-            return None
-        rival = problem.recentred(_sharpened(rival, problem))
-    return rival
+    terms = chart.terms(problem.recording)
+    own = [terms[k] for k in families_of(terms, chart.names)["rods"]]
+    if not (fit := started(problem.search(chart, own), own, range(len(own)))):
+        return None
+    # Beside a power, a sine would fit in any unit. So the unit comes first, from the sines alone.
+    rods = _sharpened(Lagrangian(chart, tuple(own[k] for k in fit.support), fit), problem)
+    rival = problem.selected(rods.chart, rods)
+    return rival and problem.recentred(_sharpened(rival, problem))
 
 
 def _likeliest(problem: Problem) -> float | None:

@@ -16,6 +16,7 @@ FEW_SHARE, STANDS_OUT = 0.1, 3.0  # or only those within three times of the best
 EXPLAINED = 0.4  # the most of its own motion that a free window leaves: a gentle hand leaves all
 FAINT = 0.15  # of the longest path among the stretches: a shorter one is mostly its noise and ends
 LIVELY_SHARE = 0.3  # of the windows
+HAND_REACH = 3  # half-widths: so far from its plain work, a hand may still be touching
 SHORTEST = 2  # half-widths beyond one window: a hand may mimic free motion for less
 
 
@@ -74,6 +75,18 @@ def best_fitted(local: Array, among: Mask) -> Mask:
 def obeying(errors: Array, usual: Array, least: float = HARMLESS) -> Mask:
     """(window,): those whose errors are like the (column,) `usual` ones, or else under `least`."""
     return (np.abs(errors) < np.maximum(STRAY * usual, least)).all(1)
+
+
+def undisturbed(
+    calm: Array, usual: Array, errors: Array, changes: Array, active: Mask, windows: Windows
+) -> Mask:
+    """(window,): all but where a hand is at work. `calm` are the `errors`, weighted.
+
+    A hand overpowers the system. A weaker force that comes and goes is part of the motion, and
+    leaving it out would pass off a falling beat as friction.
+    """
+    is_explained = active & (shares(errors, changes, windows) < EXPLAINED)
+    return is_explained & (obeying(calm, usual) | inset(is_explained, windows, HAND_REACH))
 
 
 def stretches_of(free: Mask, windows: Windows, recording: Recording) -> list[Indices]:

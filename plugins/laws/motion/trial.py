@@ -98,7 +98,7 @@ class Trial:
             places=windows.centres / windows.clock.half,
             noise=windows.noise_gain(order) / own * [noise[name] for name in reading.coordinates],
             is_simulated=self.source.is_simulated,
-            swings=int(swings.sum() if reading.rates else len(swings) * swings.min()),
+            swings=int(swings.sum()) if reading.rates or swings.all() else 0,
             numbers=numbers,
             terms=terms,
             masses=np.abs(np.linalg.det(equations.masses(self.stretches.columns()))),
