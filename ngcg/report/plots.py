@@ -120,7 +120,7 @@ def motion_figure(result: Findings) -> Figure:
     names = [name for name in recorded.names if not simulated or name in simulated.names]
     used = list(dict.fromkeys(run for run, _, _ in motion.stretches))[:_RECORDED_RUNS]
     figure = _Figure((_FIGURE_WIDTH, 0.7 + 1.7 * len(names)), layout="constrained")
-    panels = figure.subplots(len(names), len(used), sharex="col", sharey="row", squeeze=False)
+    panels = figure.subplots(len(names), len(used), sharex="col", squeeze=False)
     for column, run in zip(panels.T, used, strict=True):
         own = recorded.take([motion.runs.index(run)])
         places = [place for place, stretch in enumerate(motion.stretches) if stretch[0] == run]

@@ -13,7 +13,7 @@ from itertools import combinations, compress
 
 import numpy as np
 
-from ngcg.formula import ONE, Expr, call, symbol
+from ngcg.formula import ONE, Expr, symbol
 from ngcg.roles import RateLibrary, SearchContext, Stage
 from ngcg.terms import Terms, Variables, differences, powers
 from ngcg_plugins.extractors.distances import squared_length
@@ -155,11 +155,7 @@ def _joints(parts: _Parts) -> Terms:
     slips = differences(parts.velocities)
     if len(parts.velocities) > MOST_COUPLED_VELOCITIES:
         return powers(slips, 2)
-    crossed = [a * b for a, b in combinations(parts.velocities, 2)]
-    # Drag on linked rods takes a share of their kinetic energy, which depends on their angle.
-    rods = [pair for pair in parts.pairs if pair[1] in parts.velocities]
-    linked = [v * w * call("cos", a - b) for (a, v), (b, w) in combinations(rods, 2)]
-    return _of_speeds(slips) + crossed + linked
+    return _of_speeds(slips) + [a * b for a, b in combinations(parts.velocities, 2)]
 
 
 def _of_speeds(velocities: Terms) -> Terms:

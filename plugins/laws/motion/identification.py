@@ -160,9 +160,15 @@ def _from_other_starts(
         if best and best.share < ROUGH:
             break
         found = _in_turns(replace(whole, trusted=start), turn)
-        if found and (best is None or CLEAR_GAIN * found.share < best.share):
+        if found and (best is None or _is_better(found, best)):
             best = found
     return best
+
+
+def _is_better(found: Found[Fitted], best: Found[Fitted]) -> bool:
+    """A fair fit to the whole is not given up for a close one to its calmest part."""
+    is_like = 2 * found.trusted.sum() > best.trusted.sum() or 2 * best.share > stretches.EXPLAINED
+    return bool(is_like and CLEAR_GAIN * found.share < best.share)
 
 
 def _in_turns(whole: Whole, turn: Turn[Fitted]) -> Found[Fitted] | None:
