@@ -110,7 +110,7 @@ def verify(
 
 def _appealed(rejected: Candidate, run: Run, judge: Judge) -> Candidate:
     """A formula that drifts too much by itself may still follow from the equations of motion."""
-    for name, kind in run.kinds.items() if rejected.evidence.drift <= CARRIED_DRIFT else ():
+    for name, kind in run.kinds.items() if rejected.evidence.drift <= CARRIED_DRIFT / 2 else ():
         with run.lineup.blamed("law", name):
             if kind.vouches(rejected, run.law_context(name)):
                 (again,) = judge.verdicts(name, [rejected])

@@ -223,9 +223,11 @@ def test_throws_are_picked_out_of_a_gyroscope_s_log():
         )
         parts += [spin.T, rng.normal(0, 15, (8, 3))]
     w = np.concatenate(parts)
-    result = found(np.arange(len(w)) / 100, x=w[:, 0], y=w[:, 1], z=w[:, 2])
-    points = box(*[(-20, 20)] * 3)
-    assert result.variables == ("x", "y", "z") and len(listed(result)) == 2
+    w = rng.normal(w, 0.02)
+    x, y, z = w.T
+    result = found(np.arange(len(w)) / 100, 0, x=x, y=y, z=z, size=np.linalg.norm(w, axis=1))
+    points = box(*[(-20, 20)] * 4)
+    assert result.variables == ("x", "y", "z", "size") and len(listed(result)) == 3
     assert spanned(result, "x^2 + 0.3*y^2 + 1.2*z^2", points)
     assert spanned(result, "x^2 + 0.09*y^2 + 1.44*z^2", points)
     assert all(start % 4.18 >= 3 and end - start < 1.1 for _, start, end in result.stretches)

@@ -37,6 +37,7 @@ WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may 
 ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
 DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what that noise adds to a rate
 LEAST_USED = 0.25  # of the share that was free where the fit looked: a hand may be in the rest
+TYPICAL_DRIFT = 0.15  # the most on a usual stretch: a filmed rig's is up to 0.1
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 VOUCHED = 0.025  # the same for a user's formula, which has no other evidence
 PROBES = 500  # states at which that is asked
@@ -122,7 +123,9 @@ class EquationsOfMotion(LawKind):
         most = min(WORSE_UNSEEN * seen.model.unexplained + CLEAR, MOST_UNEXPLAINED)
         if used < LEAST_USED * seen.model.coverage or not share <= most:
             return Verdict("rejected", "Its equations fail on stretches that the fit never saw.")
-        if not _drifts_as_expected(candidate, seen, share):
+        series = self.series(candidate, data, survey)
+        assert series
+        if not _drifts_as_expected(candidate, _typical_drift(candidate, series), seen, share):
             return Verdict("rejected", "It drifts more than the errors of its equations explain.")
         reason = (
             f"It follows from the equations of motion, which leave {percent(share)} of the motion "
@@ -221,9 +224,19 @@ def _is_wanted(context: LawContext) -> bool:
     return not used.issuperset(compress(survey.names, survey.moving))
 
 
-def _drifts_as_expected(law: Candidate, seen: Observation, share: float) -> bool:
+def _typical_drift(law: Candidate, series: Series) -> float:
+    """Of the median stretch. A throw that hardly tumbles drifts far beside its own small travel."""
+    data, drift = series.data, law.evidence.drift
+    if drift <= APPROXIMATE_DRIFT or data.count < SEVERAL_RUNS or not series.survey:
+        return drift
+    each = (measure(series.expr, data.take([run]), series.survey) for run in range(data.count))
+    return float(np.median([evidence.drift for evidence in each]))
+
+
+def _drifts_as_expected(law: Candidate, drift: float, seen: Observation, share: float) -> bool:
     """A weak hidden force hardly shows in the equations, but it adds up in a law."""
-    drift = law.evidence.drift
+    if drift > TYPICAL_DRIFT:
+        return False
     if seen.model.is_one_orbit:
         return drift <= ONE_ORBIT_DRIFT or law.evidence.within_noise
     leaves_out_friction = not law.rate and any(own.rate for own in seen.model.laws)

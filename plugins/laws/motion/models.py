@@ -19,7 +19,14 @@ from ngcg_plugins.laws.motion.identification import (
     lagrangian_of,
 )
 from ngcg_plugins.laws.motion.linkages import in_columns, rods_of, with_angles
-from ngcg_plugins.laws.motion.reading import Rate, Reading, independent, recorded_rates, with_rates
+from ngcg_plugins.laws.motion.reading import (
+    Rate,
+    Reading,
+    independent,
+    lengths_of_vectors,
+    recorded_rates,
+    with_rates,
+)
 from ngcg_plugins.laws.motion.recording import (
     Clock,
     Recording,
@@ -44,7 +51,9 @@ BETTER = 2.0  # times less must be unexplained for a later reading to replace an
 def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) -> Model | None:
     """The best model, which may be in doubt; None if the motion is not smooth, or nothing fits."""
     taken = (*data.names, *data.params, *data.inputs)
-    data = unwrapped(selected(data, tuple(compress(survey.names, survey.moving))))
+    data = selected(data, tuple(compress(survey.names, survey.moving)))
+    lengths = lengths_of_vectors(data)
+    data = unwrapped(selected(data, tuple(name for name in data.names if name not in lengths)))
     if not (timing := timed(data)) or not (recording := _recording(data, timing[0])):
         return None
     windows, smooth = Windows.of(recording), [*compress(data.names, timing[1])]

@@ -17,6 +17,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 FOLLOWS = 0.15  # of a column: the most that is left of it, if it is another's rate
 LONGEST_LAG = 2.0  # rows by which a logger's rate may trail its position
 REPEATS = 0.02  # of a column's spread: the most that is left of it, if others give it
+SAMPLED_ROWS = 2000  # enough to see an identity
 SAME_UNIT = 0.01  # how closely a rate's scale is known
 
 
@@ -115,6 +116,19 @@ def independent(names: Sequence[str], recording: Recording, windows: Windows) ->
         if 3 * terms.shape[1] < windows.independent and _left(terms, columns[name]) < REPEATS:
             kept.remove(name)
     return tuple(kept)
+
+
+def lengths_of_vectors(data: Trajectories) -> set[str]:
+    """The columns that are the length of a vector of others, as loggers add beside the components."""
+    squares = data.states[:: 1 + len(data.states) // SAMPLED_ROWS] ** 2
+    found = set()
+    for place in np.flatnonzero((data.states >= 0).all(0)) if len(data.names) > 2 else ():
+        others, own = np.delete(squares, place, 1), squares[:, place]
+        sizes = np.linalg.norm(others, axis=0) + 1e-300
+        is_part = np.linalg.lstsq(others / sizes, own)[0] / sizes > 0.5
+        if is_part.sum() > 1 and np.std(own - others @ is_part) < REPEATS * own.std():
+            found.add(data.names[place])
+    return found
 
 
 def _left(terms: Array, target: Array) -> float:
