@@ -24,6 +24,7 @@ from ngcg_plugins.laws.motion.reading import (
     Reading,
     independent,
     lengths_of_vectors,
+    place_tells_speed,
     recorded_rates,
     with_rates,
 )
@@ -120,6 +121,8 @@ class _Readings:
             # If it fits, the state is complete with no rates, whether it has a law or not.
             is_tested = Windows.of(self.recording).independent > 3 * len(self.smooth) ** 2
             yield flow, flow.unexplained < SURE and is_tested
+        if place_tells_speed(self.recording):
+            return
         reading = with_rates(self.smooth, {}, self.taken)
         model = self._mechanical(self._independent(reading), self.data)
         if model and not (flow and _is_short(flow) and flow.unexplained < model.unexplained):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ngcg.data import Array, Trajectories
 from ngcg.formula import Expr, symbol
+from ngcg.precision import SEVERAL_RUNS
 from ngcg.tables import fresh
 from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.windows import Windows
@@ -18,6 +19,8 @@ FOLLOWS = 0.15  # of a column: the most that is left of it, if it is another's r
 LONGEST_LAG = 2.0  # rows by which a logger's rate may trail its position
 REPEATS = 0.02  # of a column's spread: the most that is left of it, if others give it
 SAMPLED_ROWS = 2000  # enough to see an identity
+COMPARED_ROWS = 1500  # each with every other
+SLOW, ALIKE = 0.3, 0.06  # of a usual speed, and of a speed: orbits that cross differ by more
 SAME_UNIT = 0.01  # how closely a rate's scale is known
 
 
@@ -118,8 +121,27 @@ def independent(names: Sequence[str], recording: Recording, windows: Windows) ->
     return tuple(kept)
 
 
+def place_tells_speed(recording: Recording) -> bool:
+    """Whether runs that meet always move alike there, as they do if the state needs no rates."""
+    every = slice(None, None, 1 + len(recording.slopes) // COMPARED_ROWS)
+    places, speeds = (
+        part[every] / part.std(0) for part in (recording.curves.states, recording.slopes)
+    )
+    runs = recording.runs[recording.curves.owner][every]
+    if len(np.unique(runs)) < SEVERAL_RUNS:
+        return False
+    is_moving = np.linalg.norm(speeds, axis=1) > SLOW
+    places, speeds, runs = places[is_moving], speeds[is_moving], runs[is_moving]
+    squares = (places**2).sum(1)
+    distances = squares[:, None] + squares - 2 * places @ places.T
+    distances[runs[:, None] == runs] = np.inf
+    closest = np.argsort(distances.min(1))[: len(runs) // 10 + 1]
+    changes = np.linalg.norm(speeds[closest] - speeds[distances.argmin(1)[closest]], axis=1)
+    return bool(np.quantile(changes / np.linalg.norm(speeds[closest], axis=1), 0.75) < ALIKE)
+
+
 def lengths_of_vectors(data: Trajectories) -> set[str]:
-    """The columns that are the length of a vector of others, as loggers add beside the components."""
+    """The columns that are the length of a vector of others, as a logger may add."""
     squares = data.states[:: 1 + len(data.states) // SAMPLED_ROWS] ** 2
     found = set()
     for place in np.flatnonzero((data.states >= 0).all(0)) if len(data.names) > 2 else ():
