@@ -108,6 +108,8 @@ def are_overdamped(case: Case) -> str | None:
 
 def trace_one_orbit(case: Case) -> str | None:
     """Any wave that is alike backwards has some potential. A second level would test it."""
+    if case.states.shape[1] == 2 and not case.drag and case.beyond_noise > 2 * KNEE_FLOOR:
+        return "they hold roughly and show no friction, as they would for a driven motion"
     if case.has_levels:
         return None
     # Runs that agree, or a start that must be left out, are what an attractor would give.
