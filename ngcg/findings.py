@@ -153,7 +153,9 @@ class Findings:
     """What a run found. Only `laws` is a claim of conservation.
 
     symbols: symbol -> column header. inputs: the symbols that are recorded forces or feeds.
-    constants: the values of a model's fixed parameters that the formulas use.
+    constants: the values of a model's fixed parameters that the formulas use. other_names: the
+    model's names that are not in `symbols`. linear_complete: whether it is proved that every linear
+    law of the model follows from those listed. Both are None without a model.
     reading: how the data was read, a sentence each. notation: what the symbols of sums stand for.
     noise: variable -> {"noise", "rounding"}, in its own units. pareto: the candidates that no
     simpler one beats, as {"expression", "complexity", "drift", "constancy"}.
@@ -169,6 +171,8 @@ class Findings:
     parameters: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
+    other_names: tuple[str, ...] | None = field(default=None, metadata=_IF_SET)
+    linear_complete: bool | None = field(default=None, metadata=_IF_SET)
     laws: tuple[Formula, ...] = ()
     balance_laws: tuple[Formula, ...] = ()
     approximate: tuple[Formula, ...] = ()

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.report.headlines import headline, shortfall
-from ngcg.report.proofs import proof_text
+from ngcg.report.proofs import completeness_text, proof_text
 from ngcg.report.text import capitalised, printable
 from ngcg.report.typesetting import embedded, figure_of, latex, mathml, rate_mathml, value_mathml
 
@@ -75,6 +75,7 @@ def _render(template: str, result: Findings, **more: Any) -> str:
     environment.filters["latex"] = lambda one: latex(one.display, symbols(one)) or one.latex()
     environment.globals |= {"result": result, "groups": headed(result), "found": has_found(result)}
     environment.globals |= {"headline": headline(result), "shortfall": shortfall(result)}
+    environment.globals["completeness"] = completeness_text(result)
     return environment.get_template(template).render(more)
 
 

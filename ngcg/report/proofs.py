@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ngcg.errors import listing
-from ngcg.findings import Findings, Formula
+from ngcg.findings import Findings, Formula, has_found
 
 
 def proof_text(formula: Formula) -> str:
@@ -14,6 +14,15 @@ def proof_text(formula: Formula) -> str:
     if formula.assumptions:
         text += f", where {'; '.join(formula.assumptions)}"
     return text
+
+
+def completeness_text(result: Findings) -> str:
+    """Empty unless it is proved."""
+    if not result.linear_complete:
+        return ""
+    if has_found(result):
+        return "The list is complete for linear laws: any other follows from these."
+    return "It is proved that there is no linear law."
 
 
 def constants_text(result: Findings) -> str:

@@ -14,7 +14,7 @@ from rich.text import Text
 from ngcg.errors import counted, percent
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.report.headlines import nothing_found, shortfall
-from ngcg.report.proofs import constants_text, proof_text
+from ngcg.report.proofs import completeness_text, constants_text, proof_text
 from ngcg.report.text import capitalised, printable
 from ngcg.sections import APPROXIMATE, LAWS, RELATIONS
 
@@ -50,6 +50,8 @@ def _answer(result: Findings) -> Iterator[RenderableType]:
         title += f": {len(formulas)}" if len(formulas) > 1 else ""
         heading = Text(printable(capitalised(title)), f"bold {_COLOURS.get(section, 'blue')}")
         yield Group(heading, *_entries(formulas, result))
+    if completeness := completeness_text(result):
+        yield Text(completeness)
     if count := result.unexplained:
         what = "quantity is" if count == 1 else "quantities are"
         yield Text(
@@ -71,6 +73,8 @@ def _entries(formulas: Sequence[Formula], result: Findings) -> Iterator[Renderab
         yield _Wrapped(stated if formula.value is None else f"{stated} = {formula.value:.12g}")
         figures = f"drift {_figure(formula.drift)}, at most {_figure(formula.drift_bound)}"
         lines = [f"{formula.name}: {figures}" if formula.name else figures]
+        if formula.proof and formula.drift is None:  # a model with no runs
+            lines = []
         lines += [proof_text(formula)] if formula.proof else []
         lines += _coefficients(formula) if formula.rate else []
         lines += [_range(name, values) for name, values in formula.coefficient_values.items()]
