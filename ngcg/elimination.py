@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -33,11 +33,13 @@ class Elimination(Mapping[str, Any]):
     """A mapping from each variable that is removed to a sympy expression in those `kept`.
 
     laws: each new constant, such as total_1 -> the law whose value it is. A run's start sets them.
+    assumptions: for each of those whose proof needs any, what it needs.
     """
 
     substitutions: Mapping[str, Any]
     laws: Mapping[str, str]
     kept: tuple[str, ...]
+    assumptions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __getitem__(self, variable: str) -> Any:
         return self.substitutions[variable]
@@ -54,11 +56,19 @@ class Elimination(Mapping[str, Any]):
         lines = [f"Eliminated: {len(self)} of {len(self) + len(self.kept)} variables"]
         lines += [f"  {name} = {text}" for name, text in self.to_json()["substitutions"].items()]
         lines += ["with these constants, which a run's start sets"]
-        return "\n".join([*lines, *(f"  {name} = {law}" for name, law in self.laws.items())])
+        for name, law in self.laws.items():
+            where = "; ".join(self.assumptions.get(name, ()))
+            lines.append(f"  {name} = {law}" + (f", where {where}" if where else ""))
+        return "\n".join(lines)
 
     def to_json(self) -> dict[str, Any]:
         substitutions = {name: self._text(value) for name, value in self.items()}
-        return {"substitutions": substitutions, "laws": dict(self.laws), "kept": [*self.kept]}
+        return {
+            "substitutions": substitutions,
+            "laws": dict(self.laws),
+            "kept": [*self.kept],
+            "assumptions": {name: [*needs] for name, needs in self.assumptions.items()},
+        }
 
     def _text(self, value: Any) -> str:
         """Totals first, as one would write it."""
@@ -71,11 +81,15 @@ class Elimination(Mapping[str, Any]):
 def eliminated(result: Findings) -> Elimination:
     """By Gauss and Jordan's elimination, with pivots that keep the substitutions short."""
     totals: dict[str, str] = {}
+    assumptions: dict[str, tuple[str, ...]] = {}
+    taken = {*result.symbols, *(result.other_names or ())}
     rows = []
     for law in result.laws:
         if row := _linear(_exact(law.expression, law.tree.symbols), result.variables):
-            name = fresh(f"{TOTAL_STEM}_{len(totals) + 1}", set(result.symbols))
+            name = fresh(f"{TOTAL_STEM}_{len(totals) + 1}", taken)
             totals[name] = law.expression
+            if law.assumptions:
+                assumptions[name] = law.assumptions
             rows.append(row | {sympy.Symbol(name): -_CONSTANT_TERM})
     rng = np.random.default_rng(0)
     values = {name: rng.uniform(1, 2) for name in result.parameters} | dict(result.constants)
@@ -89,13 +103,14 @@ def eliminated(result: Findings) -> Elimination:
         rows = [_without(pivot, other, row) for other in rows]
         solved = {name: _without(pivot, other, row) for name, other in solved.items()}
         solved[pivot] = row
+    plain = sympy.factor if all(law.proof == "proved" for law in result.laws) else _plain
     substitutions = {
-        name.name: sympy.Add(*(_plain(-w) * s for s, w in solved[name].items() if s != name))
+        name.name: sympy.Add(*(plain(-w) * s for s, w in solved[name].items() if s != name))
         for name in variables
         if name in solved
     }
     kept = tuple(name for name in result.variables if name not in substitutions)
-    return Elimination(substitutions, totals, kept)
+    return Elimination(substitutions, totals, kept, assumptions)
 
 
 def _exact(text: str, names: Collection[str]) -> Any:
