@@ -17,6 +17,7 @@ def register_sources() -> Iterator[Plugin]:
 def register_readers() -> Iterator[Plugin]:
     for name, factory, summary in (
         ("sbml", "SbmlReader", "Reaction networks in SBML; needs ngcg[sbml]."),
-        ("ode", "OdeReader", "Equations as text, one a line: x' = -k*x."),
+        ("kpp", "KppReader", "Chemical mechanisms for KPP: .def, .spc and .eqn."),
+        ("ode", "OdeReader", "Equations as text, such as x' = -k*x; and XPPAUT's files."),
     ):
         yield Plugin(name, summary, f"{__name__}.formats.readers:{factory}", reads_models=True)

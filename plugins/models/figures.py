@@ -12,9 +12,12 @@ from ngcg.data import Dataset
 from ngcg.studies import Formula, Result, Settings, Study
 from ngcg_plugins.models.exact.floats import to_floats
 from ngcg_plugins.models.exact.printing import to_text
-from ngcg_plugins.models.exact.tree import ZERO
+from ngcg_plugins.models.exact.tree import ZERO, add
 from ngcg_plugins.models.law import Law
 from ngcg_plugins.models.model import Model
+
+LONGEST_DISPLAYED = 2500  # characters: a screenful
+TERMS_DISPLAYED = 4
 
 Entry = tuple[str, Formula]  # the list that a formula is in, and the formula
 
@@ -42,13 +45,27 @@ def formula_of(law: Law, model: Model, figures: Formula | None = None) -> Formul
     text, tree = to_text(law.quantity), to_floats(law.quantity)
     blank: dict[str, Any] = dict.fromkeys(("drift", "drift_bound", "constancy", "diversity"))
     measures = vars(figures) if figures else blank | {"variables": model.variables}
-    fields: dict[str, Any] = measures | {"expression": text, "display": text, "tree": tree}
+    fields: dict[str, Any] = measures | {
+        "expression": text,
+        "display": _displayed(law, text),
+        "tree": tree,
+    }
     fields |= {"complexity": tree.complexity, "found_by": law.found_by}
     if law.rate is ZERO:
         return with_proof(Formula(**fields), law)
     rate = to_text(law.rate)
     fields |= {"rate": rate, "rate_display": rate, "rate_tree": to_floats(law.rate)}
     return with_proof(Formula(**fields), law)
+
+
+def _displayed(law: Law, text: str) -> str:
+    """Of a sum that would fill pages, the start."""
+    terms = law.quantity.summands()
+    if len(text) <= LONGEST_DISPLAYED or len(terms) <= TERMS_DISPLAYED:
+        return text
+    shortest = sorted(terms, key=lambda term: term.size)[:TERMS_DISPLAYED]
+    start = to_text(add(*(term for term in terms if term in shortest)))
+    return f"{start} + ... ({len(terms):,} terms, in full under --json)"
 
 
 def with_proof(formula: Formula, law: Law) -> Formula:
@@ -75,10 +92,13 @@ def with_entries(result: Result, entries: Sequence[Entry], model: Model) -> Resu
     has_sums = any(not one.display.isascii() for _, one in entries)
     named = {name: label for name, label in model.labels.items() if name in used}
     labels = [f"{name} is {label}." for name, label in named.items() if _adds(label, name)]
+    symbols = {**result.symbols, **{name: model.ids.get(name, name) for name in constants}}
+    names = filter(str.isidentifier, (*model.constants, *model.definitions))
     return replace(
         result.with_entries((key, replace(one, constants=constants)) for key, one in entries),
-        symbols={**result.symbols, **{name: model.ids.get(name, name) for name in constants}},
+        symbols=symbols,
         constants=constants,
+        other_names=tuple(name for name in names if name not in symbols),
         notation=(*(result.notation if has_sums else ()), *labels),
         held_out=held_out,
     )

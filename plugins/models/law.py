@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from ngcg import formula
@@ -11,6 +12,9 @@ from ngcg_plugins.models.exact.printing import to_text
 from ngcg_plugins.models.exact.tree import PI, ZERO, Node, add, is_integer, multiply, parts_of
 from ngcg_plugins.models.model import Model
 from ngcg_plugins.models.proving import Proof, prove
+
+FORMS_TRIED = 4  # of one law with equally many terms, for the one with the shortest coefficients
+LONGEST_TEXT = 1_000_000  # characters: a sum may hold every species of a mechanism
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,18 @@ class Law:
         return self.proof.status == "proved"
 
 
+def proved_laws(quantities: Iterable[Node], model: Model, found_by: str) -> Iterator[Law]:
+    for quantity in quantities:
+        with suppress(InputError):  # its numbers or powers may be past what a formula can hold
+            if (law := Law.judged(model, quantity, found_by)).is_proved:
+                yield law
+
+
 def _check_storable(node: Node, model: Model) -> None:
     """A result keeps the text, which must load again and mean what was proved."""
     if "pi" in model.symbols and PI in parts_of([node]):
         raise InputError("The number pi cannot be told from the model's own pi. Rename that one.")
-    formula.parse(to_text(node), node.symbols)
+    formula.parse(to_text(node), node.symbols, LONGEST_TEXT)
 
 
 def weighted_sum(coefficients: Sequence[Node], terms: Sequence[Node]) -> Node:

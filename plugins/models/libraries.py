@@ -4,37 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ngcg_plugins.models.exact.calculus import partial
+from ngcg_plugins.models import darboux
 from ngcg_plugins.models.exact.evaluation import compiled
 from ngcg_plugins.models.exact.printing import to_text
-from ngcg_plugins.models.exact.residues import Residues, null_vectors
-from ngcg_plugins.models.exact.solving import Relations, polynomial_factors
+from ngcg_plugins.models.exact.solving import polynomial_factors
 from ngcg_plugins.models.exact.tree import (
     ONE,
     STEPWISE,
     ZERO,
     Node,
-    Undefined,
     call,
     is_integer,
+    is_polynomial,
     is_positive,
     parts_of,
     symbol,
 )
-from ngcg_plugins.models.law import product, weight_of, weighted_sum
+from ngcg_plugins.models.law import product, weight_of
 from ngcg_plugins.models.model import Model
 
 SMALL_MODEL_VARIABLES = 3  # with so few, reciprocals and higher degrees are affordable
 LONGEST_PART = 160  # characters inside one function: two lines of a terminal
-MOST_MODE_TERMS = 8  # more would be longer than that, and slow to solve for
 MOST_FACTORED_SYMBOLS, MOST_FACTORED_TERMS = 8, 24  # beyond, factoring may take seconds
 SIGN_PROBES = 256  # states, over many decades, at which a form must be positive to need no Abs
-SPARE_POINTS = 8  # beyond one for each unknown, so that no dependency is luck
+USUAL_TERMS = 700  # in a library, at standard effort
 
 Library = Callable[[Model], list[Node]]
 
@@ -42,10 +39,10 @@ Library = Callable[[Model], list[Node]]
 def libraries(most_terms: int) -> dict[str, Library]:
     """By name, simplest first."""
     return {
-        "linear terms": _variables,
         "logarithms": lambda model: _distinct([*_variables(model), *_logarithms(model)]),
         "integrals of the rates' terms": lambda model: _products(model, 2, most_terms),
         "products of higher degree": lambda model: _products(model, _degree(model), most_terms),
+        "Darboux polynomials": lambda model: _darboux_terms(model, most_terms / USUAL_TERMS),
     }
 
 
@@ -53,16 +50,31 @@ def _variables(model: Model) -> list[Node]:
     return [symbol(name) for name in model.variables]
 
 
+def _is_small(model: Model) -> bool:
+    return len({*model.variables} - {model.clock}) <= SMALL_MODEL_VARIABLES
+
+
 def _degree(model: Model) -> int:
-    return 6 if len(model.variables) <= SMALL_MODEL_VARIABLES else 4
+    return 6 if _is_small(model) else 4
 
 
 def _logarithms(model: Model) -> list[Node]:
     """Of the variables, and of other forms that may stay 0 once they are."""
     forms = _variables(model)
     if not model.is_map:
-        forms += [*_modes(model), *_factors(model)]
-    return [_logarithm(form, model) for form in forms]
+        forms += filter(_is_legible, darboux.guessed(model, 2 if _is_small(model) else 1))
+        forms += _factors(model)
+    return [_logarithm(form, model) for form in dict.fromkeys(forms)]
+
+
+def _darboux_terms(model: Model, effort: float) -> list[Node]:
+    """Their logarithms; and quotients by them, which a law holds where two have merged into one."""
+    if not (forms := _distinct(darboux.searched(model, effort))):
+        return []
+    variables = _variables(model)
+    terms = [*variables, *(_logarithm(form, model) for form in (*variables, *forms))]
+    terms += [product(*pair) for pair in combinations_with_replacement(variables, 2)]
+    return _distinct(terms + [product(top, ONE / f) for f in forms for top in (ONE, *variables)])
 
 
 def _factors(model: Model) -> Iterator[Node]:
@@ -89,46 +101,14 @@ def _logarithm(form: Node, model: Model) -> Node:
     return call("log", call("Abs", form))
 
 
-def _modes(model: Model) -> Iterator[Node]:
-    """Darboux polynomials: P with dP/dt = K × P, whose logarithms have the rate K.
-
-    P is linear, or quadratic in a few variables. K is tried as each ∂ẋ/∂x, as in a chain
-    of decays; and as the sum of two that feed each other, as in a reversible reaction.
-    """
-    rates, diagonal, is_small = model.rates, {}, len(model.rates) <= SMALL_MODEL_VARIABLES
-    for name, rate in rates.items():
-        with suppress(Undefined):
-            diagonal[name] = partial(rate, name)
-    pairs = [
-        diagonal[a] + diagonal[b]
-        for a, b in combinations(diagonal, 2)
-        if a in rates[b].symbols and b in rates[a].symbols
-        if is_small or (diagonal[a] + diagonal[b]).symbols.isdisjoint(rates)
-    ]
-    terms = [ONE, *_variables(model)]
-    if is_small:
-        terms = [product(*pair) for pair in combinations_with_replacement(terms, 2)]
-    residues = Residues(model.variables, len(terms) + SPARE_POINTS, model.positive)
-    cofactors = {residues(one).tobytes(): one for one in (*diagonal.values(), *pairs)}
-    for cofactor in (one for one in cofactors.values() if residues(one).any()):
-        columns = [model.change(term) - cofactor * term for term in terms]
-        for vector in null_vectors(residues.matrix(columns)):
-            if 1 < len(used := np.flatnonzero(vector)) <= MOST_MODE_TERMS:
-                relations = Relations([columns[n] for n in used], model.variables, model.positive)
-                for solution in relations.basis:
-                    form = weighted_sum(relations.coefficients(solution), [terms[n] for n in used])
-                    if _is_legible(form):
-                        yield form
-
-
 def _products(model: Model, degree: int, most: int) -> list[Node]:
     """Integrals of the rates' parts, and as many products of those and the variables as fit."""
     variables = _variables(model)
     integrals = _distinct([one for part in _parts(model) for one in _integrals(part, model)])
     logarithms = [one for one in integrals if one.op == "log"]
     reciprocals = [ONE / variable for variable in variables]
-    factors = [one for one in integrals if one.op != "log" and not _is_polynomial(one, model)]
-    if len(variables) <= SMALL_MODEL_VARIABLES:
+    factors = [f for f in integrals if f.op != "log" and not is_polynomial([f], model.rates)]
+    if _is_small(model):
         factors = _distinct(factors + reciprocals)
     singles = [*variables, *(_logarithm(one, model) for one in variables), *logarithms, *integrals]
     angles = {n for one in factors if one.op in ("sin", "cos") for n in one.symbols}
@@ -155,7 +135,7 @@ def _in_order(terms: Sequence[Node], model: Model) -> list[Node]:
         return sorted(places[name] for name in node.symbols if name in places)
 
     def within(factor: Node) -> tuple[bool, list[int]]:
-        return not _is_polynomial(factor, model), order(factor)
+        return not is_polynomial([factor], model.rates), order(factor)
 
     arranged = _distinct([product(*sorted(term.factors(), key=within)) for term in terms])
     return sorted(arranged, key=lambda term: (weight_of(term), order(term)))
@@ -200,15 +180,6 @@ def _raised_terms(model: Model) -> Iterator[Node]:
             if moving.op != "add" and _is_legible(moving):
                 own = [symbol(name) for name in model.variables if name in moving.symbols]
                 yield from (product(factor, moving) for factor in (ONE, *own))
-
-
-def _is_polynomial(node: Node, model: Model) -> bool:
-    return all(
-        part.op in ("symbol", "add", "multiply")
-        or part.symbols.isdisjoint(model.rates)
-        or (part.op == "power" and is_integer(part.args[1]) and part.args[1].value > 0)
-        for part in parts_of([node])
-    )
 
 
 def _is_legible(node: Node) -> bool:

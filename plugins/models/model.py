@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 
@@ -22,16 +23,15 @@ from ngcg_plugins.models.exact.tree import (
     Undefined,
     decimal,
     number,
-    parts_of,
     substitution,
 )
 
 Range = tuple[float, float]
 
 DEFAULT_RANGE = (0.5, 2.0)  # positive, so that logarithms, roots and quotients have values
-MOST_VARIABLES = 500  # exact elimination costs their cube
+MOST_VARIABLES = 10_000  # the largest mechanisms of the atmosphere have 6,000 species
 MOST_SIZE = 1_000_000  # operations in all the rates, with definitions written out
-MOST_OPERATIONS = 40_000  # with shared parts counted once: each step of a run does them all
+START_FACTOR = 2.0  # runs start within this factor of a model's initial state
 _PROBES = 64  # states at which the rates are tried
 
 
@@ -48,6 +48,17 @@ class Network:
     rates: Mapping[str, Node]
 
 
+@dataclass(frozen=True)
+class Event:
+    """A jump, at a moment that is left open. values: what it sets each variable or parameter to.
+
+    A symbol in them that the model lacks stands for any number.
+    """
+
+    name: str
+    values: Mapping[str, Node]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
     """rates: each variable's time derivative; in a map, its next value.
@@ -55,6 +66,11 @@ class Model:
     ranges: of the variables and the free parameters. constants: the fixed parameters' values.
     definitions: named formulas, which the rates hold written out. ids: symbol -> the user's name
     for it, where they differ. labels: symbol -> what it stands for, in words.
+    clock: the variable that is time, if there is one.
+    unnamed: constants whose values a law that is solved for holds, in place of their names.
+    unsteady: parameters that may follow the time of day or the like. A law that holds one says so.
+    unknowns: parameters that stand for a function of the state or of time that cannot be worked
+    out. No law holds one, and none is disproved through one.
     """
 
     rates: Mapping[str, Node]
@@ -63,6 +79,11 @@ class Model:
     constants: Mapping[str, Node] = field(default_factory=dict)
     definitions: Mapping[str, Node] = field(default_factory=dict)
     network: Network | None = None
+    events: tuple[Event, ...] = ()
+    clock: str | None = None
+    unnamed: frozenset[str] = frozenset()
+    unsteady: frozenset[str] = frozenset()
+    unknowns: frozenset[str] = frozenset()
     ids: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -76,7 +97,12 @@ class Model:
     def parameters(self) -> tuple[str, ...]:
         return tuple(name for name in self.ranges if name not in self.rates)
 
-    @property
+    @cached_property
+    def moving(self) -> frozenset[str]:
+        """The symbols that no coefficient of a law may hold."""
+        return self.unknowns.union(self.rates)
+
+    @cached_property
     def symbols(self) -> tuple[str, ...]:
         return (*self.ranges, *self.constants)
 
@@ -89,6 +115,7 @@ class Model:
         """The symbols that a proof may assume to be positive, if it says so."""
         fixed = {name for name, value in self.values.items() if value > 0}
         starting = {name for name, (low, _) in self.ranges.items() if low >= 0}
+        starting -= self.unknowns
         species = set(self.network.amounts if self.network else ())
         while leaving := {
             name for name in starting & set(self.rates) - species if self._leaves(name, starting)
@@ -123,10 +150,16 @@ class Model:
         kept = {name: value for name, value in self.constants.items() if name not in freed}
         return replace(self, ranges={**self.ranges, **freed}, constants=kept)
 
-    def draw(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
-        """Each symbol's (count,) values, uniform in its range."""
-        fixed = {name: np.full(count, value) for name, value in self.values.items()}
-        return {name: rng.uniform(*span, count) for name, span in self.ranges.items()} | fixed
+    def draw(
+        self, count: int, rng: np.random.Generator, names: Iterable[str] | None = None
+    ) -> dict[str, Array]:
+        """(count,) values of each symbol, or of those named, uniform in its range."""
+        return {
+            name: rng.uniform(*self.ranges[name], count)
+            if name in self.ranges
+            else np.full(count, self.values[name])
+            for name in (self.symbols if names is None else sorted(names))
+        }
 
     def point(self, rng: np.random.Generator, anywhere: bool = False) -> dict[str, Node]:
         """An exact random state: within the ranges, or `anywhere` that keeps what is positive."""
@@ -142,25 +175,37 @@ class Model:
     def _leaves(self, name: str, positive: Collection[str]) -> bool:
         """Whether the motion seems to take this variable below zero, from just above it."""
         rng, rate = np.random.default_rng(0), compiled([self.rates[name]])
-        states = self.draw(_PROBES, rng)
-        for other in self.rates:
+        states = self.draw(_PROBES, rng, {name, *self.rates[name].symbols})
+        for other in filter(self.rates.__contains__, states):
             signs = 1 if other in positive else rng.choice([-1, 1], _PROBES)
             states[other] = states[other] * signs * 10 ** rng.uniform(-1, 1, _PROBES)
         edge, nearer = (rate(states | {name: states[name] * share})[0] for share in (1e-6, 1e-12))
         return bool(np.any((nearer < 0) & (self.is_map | (nearer < edge / 2))))
 
 
-def safe_symbols(names: Iterable[str]) -> dict[str, str]:
+def ranges_about(starts: Mapping[str, float]) -> dict[str, Range]:
+    """About an initial state. What starts from nothing gets a typical size."""
+    given = {name: value for name, value in starts.items() if value and math.isfinite(value)}
+    typical = median(map(abs, given.values())) if given else 1.0
+    ranges = {}
+    for name in starts:
+        size = given.get(name, typical)
+        low, high = sorted([size / START_FACTOR, size * START_FACTOR])
+        ranges[name] = low, high
+    return ranges
+
+
+def safe_symbols(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
     """name -> its symbol, as a column of that name would get: `lambda` is `lambda_`."""
     columns = [Column.of(name, ()) for name in names]
-    name_columns(columns)
+    name_columns(columns, taken)
     return {column.header: column.symbol for column in columns}
 
 
 def check_count(source: str, count: int) -> None:
     if count > MOST_VARIABLES:
         raise InputError(
-            f"{source} has {count:,} variables, and the limit is {MOST_VARIABLES}. "
+            f"{source} has {count:,} variables, and the limit is {MOST_VARIABLES:,}. "
             "Give a part of the model."
         )
 
@@ -175,11 +220,10 @@ def check_size(what: str, node: Node) -> None:
 
 def checked(source: str, model: Model) -> Model:
     """The model, if it is within the limits and has values where it is to be studied."""
-    operations = sum(len(part.args[1:]) or 1 for part in parts_of(model.rates.values()))
-    if operations > MOST_OPERATIONS or sum(rate.size for rate in model.rates.values()) > MOST_SIZE:
+    if sum(rate.size for rate in model.rates.values()) > MOST_SIZE:
         raise InputError(
-            f"{source} is too large: its rates have over {MOST_OPERATIONS:,} operations, or "
-            f"{MOST_SIZE:,} with definitions written out. Give a part of the model."
+            f"{source} is too large: with definitions written out, its rates have over "
+            f"{MOST_SIZE:,} operations. Give a part of the model."
         )
     for name, value in model.values.items():
         if not math.isfinite(value):
@@ -205,9 +249,10 @@ def variants(model: Model) -> list[Model]:
     """
     used = frozenset[str]().union(*(rate.symbols for rate in model.rates.values()))
     every = tuple(name for name in model.constants if name in used)
-    zeros = tuple(name for name in every if model.constants[name] is number(0))
-    found = [model]
-    for names in filter(None, dict.fromkeys([zeros, every])):
+    unnamed = tuple(name for name in every if name in model.unnamed)
+    zeros = tuple(name for name in every if name in unnamed or model.constants[name] is number(0))
+    found = []
+    for names in dict.fromkeys([unnamed, zeros, every]):
         with suppress(Undefined):  # floats take 1/(1 + 1/0) for 0, and fractions do not
-            found.append(model.with_numbers(names))
-    return found
+            found.append(model.with_numbers(names) if names else model)
+    return found or [model]

@@ -19,7 +19,9 @@ from ngcg.fitting import non_negative_vertices
 from ngcg_plugins.models.exact.algebra import Algebra
 from ngcg_plugins.models.exact.deadline import GIVING_UP, time_limit
 from ngcg_plugins.models.exact.evaluation import compiled
+from ngcg_plugins.models.exact.residues import residue_of
 from ngcg_plugins.models.exact.solving import null_space, plainest_scale
+from ngcg_plugins.models.exact.sparse import NullSpace, shortened
 from ngcg_plugins.models.exact.tree import ONE, Node, multiply, number, symbol
 from ngcg_plugins.models.law import product, weighted_sum
 from ngcg_plugins.models.model import Model, Network
@@ -28,6 +30,7 @@ EXPANSION_SECONDS = 5.0  # to multiply the rates out
 # Totals that one abundant species dominates are alike to so many digits that no simulation could
 # tell them apart. This is the least singular value of their unit gradients, in typical amounts.
 DISTINCT = 1e-4
+MOST_PROGRAMS = 300  # one for each species in some law; with more, the sums are only kept short
 
 Weights = dict[str, Fraction]
 
@@ -36,12 +39,20 @@ def stoichiometric_laws(model: Model) -> list[Node]:
     """A basis, of moieties where there are enough that can be told apart."""
     if not (network := model.network or _implied(model)).amounts:
         return []
+    species = list(network.amounts)
+    rows = [{n: residue_of(count) for n, count in row.items()} for row in _rows(network, species)]
+    vectors = NullSpace(rows, len(species)).basis
+    held = [species[place] for place in sorted({place for one in vectors for place in one})]
+    if len(held) > MOST_PROGRAMS:
+        supports = ([species[place] for place in sorted(one)] for one in shortened(vectors))
+        return [_total(network, law) for one in supports for law in _basis(network, one)]
+    if not held:
+        return []
     states = model.draw(16, np.random.default_rng(0))
-    amounts = compiled(list(network.amounts.values()))(states)
-    sizes = dict(zip(network.amounts, np.abs(amounts).mean(1), strict=True))
+    amounts = compiled([network.amounts[name] for name in held])(states)
+    sizes = {name: np.abs(amount).mean() for name, amount in zip(held, amounts, strict=True)}
     # With the most abundant species last, each law of this basis has one of them to itself.
     apart = _basis(network, sorted(sizes, key=sizes.__getitem__))
-    held = [name for name in sizes if any(name in law for law in apart)]
     options = sorted(_moieties(network, held), key=len)
     options += sorted([*_basis(network, held), *apart], key=len)
     chosen: list[Weights] = []
@@ -65,13 +76,18 @@ def _implied(model: Model) -> Network:
     return Network(amounts=amounts, stoichiometry=rows, rates=model.rates)
 
 
-def _basis(network: Network, species: Sequence[str]) -> list[Weights]:
-    """Of the laws that hold only these species."""
+def _rows(network: Network, species: Sequence[str]) -> list[dict[int, Fraction]]:
+    """For each reaction, the shortest first: place in `species` -> coefficient."""
     rows: dict[str, dict[int, Fraction]] = {}
     for column, name in enumerate(species):
         for flux, count in network.stoichiometry[name].items():
             rows.setdefault(flux, {})[column] = count
-    vectors = null_space(rows.values(), len(species), Fraction(1))
+    return sorted(rows.values(), key=len)
+
+
+def _basis(network: Network, species: Sequence[str]) -> list[Weights]:
+    """Of the laws that hold only these species."""
+    vectors = null_space(_rows(network, species), len(species), Fraction(1))
     return [{species[column]: weight for column, weight in one.items()} for one in vectors]
 
 
@@ -94,7 +110,8 @@ def _total(network: Network, law: Weights) -> Node:
     """The sum of the amounts, without a constant size that they all share."""
     members = [name for name in network.amounts if name in law]
     amounts = [network.amounts[name] for name in members]
-    fixed = [{f for f in one.factors() if f.symbols.isdisjoint(network.rates)} for one in amounts]
+    moving = frozenset(network.rates)
+    fixed = [{f for f in one.factors() if f.symbols.isdisjoint(moving)} for one in amounts]
     divisor = ONE / multiply(*reduce(set.intersection, fixed))
     scale = plainest_scale([law[name] for name in members])
     weights = [number(law[name] * scale) for name in members]

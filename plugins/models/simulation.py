@@ -13,6 +13,7 @@ import numpy as np
 
 from ngcg.data import Array, Dataset, Trajectories
 from ngcg.errors import counted
+from ngcg_plugins.models.exact.deadline import seconds_left
 from ngcg_plugins.models.exact.evaluation import compiled
 from ngcg_plugins.models.model import Model
 
@@ -21,6 +22,7 @@ STRIDE = 0.08  # of a variable's size, in one step: fine enough to integrate a r
 NEGLIGIBLE = 1e-6  # of its size at the start: a run ends at such a speed, or such an amount
 ESCAPED = 1e3  # times its size at the start
 SIMULATION_SECONDS = 8.0  # after which the runs of a very large model are as long as they get
+SIMULATION_SHARE = 0.25  # of the time that is left, at most: the runs are still to be used
 LEAST_SIMULATED_ROWS, LEAST_SIMULATED_RUNS = 8, 4
 
 Rates = Callable[[Array], Array]  # (variable, run) -> the same
@@ -79,7 +81,7 @@ def _integrated(
     state, time, taken, step = start, np.zeros(count), np.zeros(count, int), np.full(count, np.inf)
     stages = np.empty((DOP853.n_stages + 1, *start.shape))
     stages[0] = rates(start)
-    deadline = thread_time() + SIMULATION_SECONDS
+    deadline = thread_time() + min(SIMULATION_SECONDS, SIMULATION_SHARE * seconds_left())
     for _ in range(rows + rows // 2):  # some steps are refused
         if (taken == rows - 1).all() or thread_time() > deadline:
             break

@@ -16,13 +16,13 @@ import numpy as np
 from ngcg.data import Columns
 from ngcg.errors import InputError
 from ngcg.studies import Log
+from ngcg_plugins.models.exact.algebra import Algebra
 from ngcg_plugins.models.exact.deadline import EXHAUSTED, time_limit
 from ngcg_plugins.models.exact.evaluation import compiled
-from ngcg_plugins.models.exact.residues import Residues, null_vectors
+from ngcg_plugins.models.exact.residues import SPARE_POINTS, Residues, null_vectors
 from ngcg_plugins.models.exact.solving import Relations
 from ngcg_plugins.models.exact.tree import Node, Undefined, number, parts_of
 from ngcg_plugins.models.law import Law, weighted_sum
-from ngcg_plugins.models.libraries import SPARE_POINTS
 from ngcg_plugins.models.model import Model, variants
 
 TOLERANCES = (1e-9, 1e-6, 1e-4, 3e-3, 3e-2)  # relative: from a fit on clean data to one on noisy
@@ -67,10 +67,10 @@ def _solutions(fitted: Law, model: Model, data: Columns) -> Iterator[tuple[Node,
         }
         for terms in attempts:
             columns = [*map(variant.change, terms[:split]), *(-term for term in terms[split:])]
-            residues = Residues(moving, len(columns) + SPARE_POINTS, model.positive)
+            residues = Residues(moving, len(columns) + SPARE_POINTS, Algebra(model.positive))
             if not (count := len(null_vectors(residues.matrix(columns)))):
                 continue
-            relations = Relations(columns, moving, model.positive, count)
+            relations = Relations(columns, moving, Algebra(model.positive), count)
             vector = relations.combined([_shortest(weight, TOLERANCES[2]) for weight in weights])
             exact = relations.coefficients(vector, model.positive) if vector else []
             if exact and (sign := _agreement(exact, weights, spreads, split, model.values)):

@@ -203,7 +203,7 @@ def test_null_vectors_are_all_of_them(rank, spare, seed):
 
 def test_coefficients_are_functions_of_the_constants():
     columns = [node(text) for text in ("a*x/(1 + x)", "(a + b)/(1 + x)", "1")]
-    relations = Relations(columns, ["x"])
+    relations = Relations(columns, ["x"], Algebra())
     (solution,) = relations.basis
     expected = ["a + b", "a", "-(a + b)*a"]
     for found, text in zip(relations.coefficients(solution), expected, strict=True):

@@ -56,7 +56,8 @@ def test_statuses(model, law, status, assumptions):
 
 def test_a_proof_that_runs_out_of_time_is_undecided():
     big = "(x + y + sin(x) + cos(y) + exp(x))"
-    found = proof(f"x' = {big}^60 - ({big}^2)^29*{big}*{big}\ny' = 1", "x", seconds=0.2)
+    same = "(y + x + sin(x) + cos(y) + exp(x))"
+    found = proof(f"x' = {big}^60 - {same}^60\ny' = 1", "x^2", seconds=0.2)
     assert found.status == "undecided" and "time" in found.obstacle
 
 
@@ -115,6 +116,19 @@ def test_eliminating_keeps_every_linear_law():
 def test_eliminating_skips_a_coefficient_that_is_zero():
     result = ngcg.verify({"x": "-y", "y": "k*y"}, ["k*x + y"] * 2, params={"k": 0})
     assert list(result.eliminate()) == ["y"]
+
+
+def test_eliminating_takes_a_fresh_name_and_keeps_fractions_and_assumptions():
+    rates = {"x": "10007*total_1*x*y", "y": "-10009*k*x*y"}
+    result = ngcg.verify(rates, "10009*x + 10007*y", params={"total_1": 2, "k": 2})
+    removed = result.eliminate()
+    assert removed.to_json() == {
+        "substitutions": {"x": "total_1_2/10009 - 10007*y/10009"},
+        "laws": {"total_1_2": "10009*x + 10007*y"},
+        "kept": ["y"],
+        "assumptions": {"total_1_2": ["total_1 = 2", "k = 2"]},
+    }
+    assert "where total_1 = 2; k = 2" in str(removed)
 
 
 def test_assert_conserved():

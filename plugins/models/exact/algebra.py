@@ -59,7 +59,7 @@ class Algebra:
     def __init__(self, positive: Collection[str] = (), shallow: bool = False) -> None:
         self._closed_ops = (*STEPWISE, "power") if shallow else STEPWISE
         self.atoms: list[Atom] = []
-        self._positive = positive
+        self.positive = positive
         self._indices: dict[Hashable, int] = {}
         self._done: dict[Node, Sum] = {}
         self.imaginary = self._atom("sum", {(): -1})  # its square root is i
@@ -72,13 +72,17 @@ class Algebra:
             self._done[node] = self._expanded(node)
         return self._done[node]
 
-    def cleared(self, value: Sum) -> Sum:
-        """`value` times its denominators, outermost first. They are not 0 where it is defined."""
+    def cleared(self, value: Sum, only: Collection[str] | None = None) -> Sum:
+        """`value` times its denominators, outermost first. They are not 0 where it is defined.
+
+        only: symbols, one of which a denominator must hold to be cleared.
+        """
         while below := [
             (index, -exponent)
             for monomial in value
             for index, exponent in monomial
             if exponent < 0 and self.atoms[index].kind == "sum"
+            if only is None or not self.atoms[index].symbols.isdisjoint(only)
         ]:
             index, depth = max(below)
             value = self.times(value, {((index, math.ceil(depth)),): 1})
@@ -90,6 +94,17 @@ class Algebra:
             for a, first in left.items()
             for b, second in right.items()
         )
+
+    def split(self, monomial: Monomial, moving: Collection[str]) -> tuple[Monomial, Monomial]:
+        """The real factors that hold none of the symbols `moving`, and the others."""
+        fixed, others = [], []
+        for factor in monomial:
+            atom = self.atoms[factor[0]]
+            if atom.is_real and not any(name in moving for name in atom.symbols):
+                fixed.append(factor)
+            else:
+                others.append(factor)
+        return tuple(fixed), tuple(others)
 
     def as_node(self, value: Sum) -> Node:
         """A sum of real atoms as a tree again."""
@@ -238,6 +253,10 @@ class Algebra:
         if key not in self._indices:
             parts = [self.atoms[index] for monomial in inner for index, _ in monomial]
             is_real = bool(self.atoms) and all(part.is_real for part in parts)  # the first is i
+            if kind == "log":
+                # x**n is exp(n*log(x)), and has a value at negative x if n is an integer. The
+                # logarithm is then complex, and the power may have either sign.
+                is_real = self._is_positive(inner)
             is_positive = self._is_positive(inner) if kind == "sum" else kind == "exp" and is_real
             symbols = frozenset[str]().union(*(part.symbols for part in parts))
             self._indices[key] = len(self.atoms)
@@ -246,7 +265,7 @@ class Algebra:
 
     def _closed(self, key: Hashable, node: Node) -> Sum:
         if key not in self._indices:
-            is_positive = node.op == "pi" or (node.op == "symbol" and node.value in self._positive)
+            is_positive = node.op == "pi" or (node.op == "symbol" and node.value in self.positive)
             self._indices[key] = len(self.atoms)
             self.atoms.append(Atom("closed", {}, node, node.symbols, True, is_positive))
         return {((self._indices[key], 1),): 1}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 
 from ngcg_plugins.models.exact.tree import HALF, ONE, ZERO, Node, Undefined, add, call, multiply
 
@@ -25,7 +25,7 @@ _DERIVATIVES: dict[str, Callable[[Node], Node]] = {
 def derivative(node: Node, rates: Mapping[str, Node]) -> Node:
     """Σ ∂node/∂x × rates[x]; other symbols are constant. Raises Undefined across a jump."""
     done: dict[Node, Node] = {}
-    moving = frozenset(rates)
+    moving = frozenset(name for name in node.symbols if name in rates)
 
     def rate(node: Node) -> Node:
         if node.symbols.isdisjoint(moving):
@@ -39,6 +39,16 @@ def derivative(node: Node, rates: Mapping[str, Node]) -> Node:
 
 def partial(node: Node, name: str) -> Node:
     return derivative(node, {name: ONE})
+
+
+def gradient(node: Node, names: Container[str]) -> dict[str, Node]:
+    """The partial derivatives in those of `names` that it holds. Term by term, for long sums."""
+    parts: dict[str, list[Node]] = {}
+    for term in node.summands():
+        for name in sorted(term.symbols):
+            if name in names:
+                parts.setdefault(name, []).append(partial(term, name))
+    return {name: add(*entries) for name, entries in parts.items()}
 
 
 def _chain_rule(node: Node, rate: Callable[[Node], Node]) -> Node:

@@ -6,7 +6,7 @@ import math
 
 from ngcg import formula
 from ngcg.formula import Expr, as_fraction
-from ngcg_plugins.models.exact.tree import Node, call, decimal, number, symbol
+from ngcg_plugins.models.exact.tree import Node, call, decimal, number, parts_of, symbol
 
 
 def from_floats(expr: Expr) -> Node:
@@ -21,11 +21,17 @@ def from_floats(expr: Expr) -> Node:
 
 def to_floats(node: Node) -> Expr:
     """With each number rounded. The tree must have no STEPWISE function."""
+    done: dict[Node, Expr] = {}
+    for part in parts_of([node]):
+        done[part] = _in_floats(part, [done[arg] for arg in part.args])
+    return done[node]
+
+
+def _in_floats(node: Node, args: list[Expr]) -> Expr:
     if node.op == "symbol":
         return formula.symbol(node.value)
-    if not node.args:
+    if not args:
         return formula.number(math.pi if node.op == "pi" else node.value)
-    args = [to_floats(arg) for arg in node.args]
     if node.op == "power":
         return args[0] ** args[1]
     if node.op in ("add", "multiply"):

@@ -6,6 +6,7 @@ here is a conjecture: `solving` gives its coefficients, and `algebra` the proof.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -22,14 +23,15 @@ from ngcg_plugins.models.exact.tree import Node, is_integer
 GROUP_ORDER = 536_870_869
 PRIME = 4 * GROUP_ORDER + 1
 _I = pow(2, GROUP_ORDER, PRIME)
+SPARE_POINTS = 8  # beyond one for each unknown, so that no dependency is luck
 
 
 class Residues:
     """Values at `count` points. They differ in the symbols `moving`, and share all others."""
 
-    def __init__(self, moving: Collection[str], count: int, positive: Collection[str]) -> None:
+    def __init__(self, moving: Collection[str], count: int, algebra: Algebra) -> None:
         self._moving, self._count = frozenset(moving), count
-        self._algebra = Algebra(positive)
+        self._algebra = algebra
         self._rng = np.random.default_rng(0)
         self._nodes: dict[Node, Indices] = {}
         self._drawn: dict[int, Indices] = {}
@@ -45,6 +47,14 @@ class Residues:
     def matrix(self, nodes: Sequence[Node]) -> Indices:
         """(point, node)."""
         return np.stack([self(node) for node in nodes], 1)
+
+    def of_sum(self, value: Sum) -> int:
+        """At the first point."""
+        terms = (
+            residue_of(weight) * math.prod(int(self._power(*factor)[0]) for factor in monomial)
+            for monomial, weight in value.items()
+        )
+        return int(sum(terms) % PRIME)
 
     def _computed(self, node: Node) -> Indices:
         if node.op == "add":
@@ -66,14 +76,14 @@ class Residues:
         result = np.zeros(self._count, np.int64)
         for monomial, weight in value.items():
             powers = (self._power(*factor) for factor in monomial)
-            result = (result + reduce(times, powers, _residue(weight, PRIME))) % PRIME
+            result = (result + reduce(times, powers, residue_of(weight))) % PRIME
         return result
 
     def _power(self, index: int, exponent: Any) -> Indices:
         if (index, exponent) not in self._powers:
             atom = self._algebra.atoms[index]
             integer, part = divmod(exponent, 1) if atom.kind == "sum" else (0, exponent)
-            value = raised(self._random(index), _residue(part, GROUP_ORDER))
+            value = raised(self._random(index), residue_of(part, GROUP_ORDER))
             if index == self._algebra.imaginary:
                 value = np.full(self._count, _I)
             elif integer:
@@ -109,7 +119,8 @@ def null_vectors(matrix: Indices) -> Indices:
         if (nonzero := np.flatnonzero(rest[:, 0])).size:
             rest[[0, nonzero[0]]] = rest[[nonzero[0], 0]]
             rest[0] = times(rest[0], pow(int(rest[0, 0]), -1, PRIME))
-            rest[1:] = (rest[1:] - np.outer(rest[1:, 0], rest[0])) % PRIME
+            below = nonzero[1:]
+            rest[below] = (rest[below] - np.outer(rest[below, 0], rest[0])) % PRIME
             pivots.append(column)
     free = np.setdiff1d(np.arange(rows.shape[1]), pivots)
     solved = rows[: len(pivots), free]
@@ -121,5 +132,5 @@ def null_vectors(matrix: Indices) -> Indices:
     return vectors
 
 
-def _residue(value: Fraction | int, modulus: int) -> Any:
+def residue_of(value: Fraction | int, modulus: int = PRIME) -> Any:
     return value.numerator * pow(value.denominator, modulus - 2, modulus) % modulus

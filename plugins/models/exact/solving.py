@@ -16,8 +16,10 @@ from sympy.polys.fields import FracField
 from sympy.polys.rings import PolyRing
 
 from ngcg_plugins.models.exact.algebra import Algebra, Monomial, Sum, total
-from ngcg_plugins.models.exact.printing import to_text
+from ngcg_plugins.models.exact.printing import length_as_factor
 from ngcg_plugins.models.exact.tree import ZERO, Node, add, multiply, symbol
+
+SCALES_TRIED = 16  # weights that are made 1 in turn; each trial writes the whole law out
 
 Vector = dict[int, Any]  # column -> its coefficient, if not 0
 
@@ -33,14 +35,14 @@ class Relations:
         self,
         columns: Sequence[Node],
         moving: Collection[str],
-        positive: Collection[str] = (),
+        algebra: Algebra,
         expected: int = 1,
     ) -> None:
-        self._algebra = algebra = Algebra(positive)
+        self._algebra = algebra
         # Each column is marked by a symbol of its own, so that one sum holds them all.
         marks = [algebra.expanded(symbol(f"column {place}")) for place in range(len(columns))]
         self._marks = {next(iter(mark))[0][0]: place for place, mark in enumerate(marks)}
-        self._moving = frozenset(moving)
+        self._moving = moving
         marked = total(map(algebra.times, marks, map(algebra.expanded, columns)))
         self.basis = self._solved(marked)
         if len(self.basis) < expected:
@@ -73,24 +75,18 @@ class Relations:
         return result
 
     def _solved(self, marked: Sum) -> list[Vector]:
-        atoms = self._algebra.atoms
         equations: dict[Monomial, dict[int, Sum]] = {}
         for monomial, weight in marked.items():
             column = next(self._marks[index] for index, _ in monomial if index in self._marks)
-            rest = [factor for factor in monomial if factor[0] not in self._marks]
-            fixed = tuple(
-                (index, exponent)
-                for index, exponent in rest
-                if atoms[index].is_real and atoms[index].symbols.isdisjoint(self._moving)
-            )
-            key = tuple(factor for factor in rest if factor not in fixed)
+            rest = tuple(factor for factor in monomial if factor[0] not in self._marks)
+            fixed, key = self._algebra.split(rest, self._moving)
             equations.setdefault(key, {}).setdefault(column, {})[fixed] = weight
         self._choose_field(entry for row in equations.values() for entry in row.values())
         rows = (
             {column: value for column, entry in row.items() if (value := self._element(entry))}
             for row in sorted(equations.values(), key=lambda row: sum(map(len, row.values())))
         )
-        return null_space(rows, len(self._marks), self._field.one)
+        return null_space(rows, len(self._marks), self._number(1))
 
     def _choose_field(self, entries: Iterable[Sum]) -> None:
         """One generator for each constant atom: its finest root that occurs."""
@@ -102,14 +98,17 @@ class Relations:
                     waiting.append(self._algebra.atoms[index].inner)
                 self._roots[index] = math.lcm(self._roots.get(index, 1), exponent.denominator)
         self._roots = dict(sorted(self._roots.items()))
-        self._field = FracField([Dummy() for _ in range(len(self._roots) or 1)], QQ)
-        self._generators = dict(zip(self._roots, self._field.gens, strict=False))
+        if self._roots:  # with none, plain fractions are a hundred times quicker
+            self._field = FracField([Dummy() for _ in self._roots], QQ)
+            self._generators = dict(zip(self._roots, self._field.gens, strict=True))
 
     def _number(self, value: Fraction | int) -> Any:
+        if not self._roots:
+            return Fraction(value)
         return self._field(QQ(value.numerator, value.denominator))
 
     def _element(self, value: Sum) -> Any:
-        result = self._field.zero
+        result = self._number(0)
         for monomial, weight in value.items():
             term = self._number(weight)
             for index, exponent in monomial:
@@ -121,6 +120,8 @@ class Relations:
         return result
 
     def _factored(self, value: Any) -> tuple[Fraction, dict[Node, int]]:
+        if not self._roots:
+            return value, {}
         weight, powers = Fraction(1), dict[Node, int]()
         generators = [self._algebra.atom_node(n, Fraction(1, by)) for n, by in self._roots.items()]
         for polynomial, sign in ((value.numer, 1), (value.denom, -1)):
@@ -157,10 +158,10 @@ def plainest_scale(weights: Sequence[Fraction]) -> Fraction:
         math.lcm(*(weight.denominator for weight in weights)),
         math.gcd(*(weight.numerator for weight in weights)),
     )
-    options = dict.fromkeys([to_integers, *(1 / abs(weight) for weight in weights)])
+    options = [to_integers, *dict.fromkeys(1 / abs(weight) for weight in weights)][:SCALES_TRIED]
 
     def length(scale: Fraction) -> int:
-        return sum(len(to_text(symbol("x") * abs(weight * scale))) for weight in weights)
+        return sum(length_as_factor(abs(weight * scale)) for weight in weights)
 
     net_sign = sum(1 if weight > 0 else -1 for weight in weights) or weights[0]
     return min(options, key=length) * (1 if net_sign > 0 else -1)

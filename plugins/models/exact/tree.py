@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 from weakref import WeakValueDictionary
@@ -53,7 +53,10 @@ class Node:
 
     def terms(self) -> list[tuple[Fraction, Node]]:
         """The formula as a sum of coefficient × term."""
-        return [_coefficient(part) for part in (self.args if self.op == "add" else (self,))]
+        return [_coefficient(part) for part in self.summands()]
+
+    def summands(self) -> tuple[Node, ...]:
+        return self.args if self.op == "add" else (self,)
 
     def factors(self) -> tuple[Node, ...]:
         return self.args if self.op == "multiply" else (self,)
@@ -84,7 +87,10 @@ def _bits(value: Fraction | int) -> int:
 def number(value: Fraction | int) -> Node:
     if _bits(value) > MOST_BITS:
         raise Undefined("a number has thousands of digits")
-    return _node("number", value=Fraction(value))
+    key = (value.numerator, value.denominator)  # which hashes many times faster than a Fraction
+    if (node := _NODES.get(key)) is None:
+        node = _NODES[key] = Node("number", (), Fraction(value))
+    return node
 
 
 def decimal(value: float) -> Node:
@@ -116,7 +122,7 @@ def multiply(*parts: Operand) -> Node:
     scale, kept = ONE, []
     for factor in (factor for part in parts for factor in _wrapped(part).factors()):
         if factor.op == "number":
-            scale = number(scale.value * factor.value)
+            scale = factor if scale is ONE else number(scale.value * factor.value)
         else:
             kept.append(factor)
     if scale is ZERO or not kept:
@@ -184,6 +190,34 @@ def is_positive(node: Node, or_zero: bool = False) -> bool:
         is_even = is_integer(node.args[1]) and node.args[1].value % 2 == 0
         return (or_zero and is_even) or is_positive(node.args[0], or_zero)
     return node.op in ("exp", "cosh", "pi") or (node.op == "number" and node.value > 0)
+
+
+def is_linear(node: Node, names: frozenset[str]) -> bool:
+    """Whether each term, as it is written, is a constant times at most one of these symbols."""
+    for term in node.summands():
+        factors = [one.op for one in term.factors() if not one.symbols.isdisjoint(names)]
+        if factors not in ([], ["symbol"]):
+            return False
+    return True
+
+
+def is_polynomial(roots: Iterable[Node], names: Collection[str]) -> bool:
+    """In these symbols, whatever its coefficients."""
+    return all(
+        part.op in ("symbol", "add", "multiply")
+        or (part.op == "power" and is_integer(part.args[1]) and part.args[1].value > 0)
+        or not any(name in names for name in part.symbols)
+        for part in parts_of(roots)
+    )
+
+
+def is_rational(roots: Iterable[Node]) -> bool:
+    """Whether each is made by + - * / alone."""
+    return all(
+        part.op in ("number", "symbol", "pi", "add", "multiply")
+        or (part.op == "power" and is_integer(part.args[1]))
+        for part in parts_of(roots)
+    )
 
 
 def substitution(values: Mapping[str, Node]) -> Callable[[Node], Node]:

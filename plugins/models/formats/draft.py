@@ -12,20 +12,23 @@ from typing import Any
 from ngcg.errors import InputError, counted, listing, shown, unknown
 from ngcg.formula import Misread, names_in, read
 from ngcg.tables import Equations
+from ngcg_plugins.models.exact.evaluation import as_float
 from ngcg_plugins.models.exact.parsing import EXACT_TREES
-from ngcg_plugins.models.exact.tree import PI, Node, symbol
+from ngcg_plugins.models.exact.tree import ONE, PI, Node, substitution, symbol
 from ngcg_plugins.models.model import (
     DEFAULT_RANGE,
+    Event,
     Model,
     Range,
     check_count,
     check_size,
     checked,
+    ranges_about,
     safe_symbols,
 )
 
 NEXT = "_next"
-_TIME_NAMES = ("t", "time")
+TIME_NAMES = ("t", "time")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ class LocatedText:
         """For text with no line of its own in a file."""
         return cls(text, lambda offset: f"{what}, {shown(text)}, column {offset + 1}")
 
+    def names(self) -> list[str]:
+        return names_in(self.text)
+
     def read(self, meaning: Callable[[str], Node]) -> Node:
         try:
             node = read(self.text, EXACT_TREES, meaning)
@@ -51,7 +57,11 @@ class LocatedText:
 
 @dataclass
 class Draft:
-    """rates: by variable. named: constants and shared parts. remedy: how to declare a name."""
+    """rates: by variable. named: constants and shared parts. remedy: how to declare a name.
+
+    starts: initial values, about which a variable with no range is studied. events: what each
+    sets. unknowns: the names that stand for what cannot be worked out, and what that is.
+    """
 
     source: str
     remedy: str
@@ -59,67 +69,128 @@ class Draft:
     rates: dict[str, LocatedText] = field(default_factory=dict)
     named: dict[str, LocatedText] = field(default_factory=dict)
     ranges: dict[str, Range] = field(default_factory=dict)
+    starts: dict[str, LocatedText] = field(default_factory=dict)
+    events: dict[str, dict[str, LocatedText]] = field(default_factory=dict)
+    unknowns: dict[str, str] = field(default_factory=dict)
+    time_names: Sequence[str] = TIME_NAMES
 
     def model(self) -> Model:
         check_count(self.source, len(self.rates))
-        symbols = safe_symbols(dict.fromkeys([*self.rates, *self.ranges, *self.named]))
-        meanings = {name: symbol(symbols[name]) for name in (*self.rates, *self.ranges)}
+        times = self._times()
+        clock = times[0] if times else None
+        named = {name: one for name, one in self.named.items() if name not in times}
+        if not times:  # an output may follow the time, and still no law does
+            named = _without_users(named, set(self.time_names) - {*self.rates, *named})
+        free = [name for name in (*self.ranges, *self.unknowns) if name not in times]
+        moving = dict.fromkeys([*self.rates, *times[:1], *free])
+        symbols = safe_symbols(moving | named)
+        meanings = {name: symbol(symbols[name]) for name in moving}
+        if clock:
+            meanings |= dict.fromkeys(times, symbol(clock))
         # One step of a map may use another's result, as the symplectic Euler method does.
         steps = {name + NEXT: rate for name, rate in self.rates.items()} if self.is_map else {}
-        formulas = self.named | steps
+        formulas = named | steps
 
         def meaning(name: str) -> Node:
             if name not in meanings and name != "pi":
-                raise self._undefined(name, list(symbols))
+                raise InputError(f"{unknown('name', name, symbols)} Or {self.remedy.format(name)}.")
             return meanings.get(name, PI)
 
         constants, definitions = {}, {}
         for name in _in_order(formulas):
             meanings[name] = value = formulas[name].read(meaning)
-            if name in self.named and value.symbols:
+            if name in named and value.symbols:
                 definitions[symbols[name]] = value
-            elif name in self.named:
+            elif name in named:
                 constants[symbols[name]], meanings[name] = value, symbol(symbols[name])
         rates = {symbols[name]: rate.read(meaning) for name, rate in self.rates.items()}
-        ranges = dict.fromkeys(self.rates, DEFAULT_RANGE) | self.ranges
+        ranges = dict.fromkeys(moving, DEFAULT_RANGE) | self._about_starts(meaning, constants)
+        ranges |= {times[0] if n in times else n: span for n, span in self.ranges.items()}
+        if clock:
+            rates[clock] = symbol(clock) + 1 if self.is_map else ONE
+        events = [
+            Event(event, {symbols[name]: one.read(meaning) for name, one in values.items()})
+            for event, values in self.events.items()
+        ]
+        # Reading may have added to them. One that only an output needs is left out.
+        changes = [*rates.values(), *(one for event in events for one in event.values.values())]
+        needed = frozenset[str]().union(*(one.symbols for one in changes))
+        unknowns = {symbols.get(name, name): text for name, text in self.unknowns.items()}
+        unknowns = {name: text for name, text in unknowns.items() if name in needed}
         model = Model(
             rates=rates,
-            ranges={symbols[name]: span for name, span in ranges.items()},
+            ranges={symbols[name]: span for name, span in ranges.items()}
+            | dict.fromkeys(unknowns, DEFAULT_RANGE),
             is_map=self.is_map,
             constants=constants,
             definitions=definitions,
+            events=tuple(events),
+            clock=clock or next((name for name in self.time_names if rates.get(name) is ONE), None),
+            unknowns=frozenset(unknowns),
             ids={safe: name for name, safe in symbols.items() if safe != name},
-            notes=self._notes(),
-            warnings=self._warnings(),
+            labels=unknowns,
+            notes=self._notes(clock, [*unknowns.values()]),
+            warnings=self._warnings(times),
         )
         return checked(self.source, model)
 
-    def _undefined(self, name: str, names: Sequence[str]) -> InputError:
-        if name in _TIME_NAMES:
-            clock = f"{name}{NEXT} = {name} + 1" if self.is_map else f"{name}' = 1"
-            return InputError(
-                f"The model uses explicit time, {name}. Make it a variable with {clock}, and a law "
-                "may then hold it."
-            )
-        return InputError(f"{unknown('name', name, names)} Or {self.remedy.format(name)}.")
+    def _used(self) -> set[str]:
+        """The names that the rates and the events need, through any definitions."""
+        waiting = [*self.rates.values(), *(v for e in self.events.values() for v in e.values())]
+        used: set[str] = set()
+        while waiting:
+            new = set(waiting.pop().names()) - used
+            used |= new
+            waiting += [self.named[name] for name in new if name in self.named]
+        return used
 
-    def _notes(self) -> tuple[str, ...]:
+    def _times(self) -> list[str]:
+        """The names that mean time. A number does not freeze one, but a formula redefines it."""
+        used = self._used().union(self.ranges)
+        defined = {*self.rates, *(name for name, one in self.named.items() if one.names())}
+        return [name for name in self.time_names if name in used and name not in defined]
+
+    def _about_starts(
+        self, meaning: Callable[[str], Node], constants: Mapping[str, Node]
+    ) -> dict[str, Range]:
+        values = {}
+        for name, start in self.starts.items():
+            if name not in self.rates and name not in self.time_names:
+                raise InputError(f"{start.place(0)}: {unknown('variable', name, self.rates)}")
+            value = substitution(constants)(start.read(meaning))
+            if name not in self.time_names and not value.symbols:
+                values[name] = as_float(value)
+        return ranges_about(values)
+
+    def _notes(self, clock: str | None, unknowns: Sequence[str]) -> tuple[str, ...]:
         kind = "a map" if self.is_map else "differential equations"
         notes = [f"{self.source}: {kind} in {counted(len(self.rates), 'variable')}."]
-        if unranged := [name for name in self.rates if name not in self.ranges]:
+        if clock:
+            notes.append(f"{clock} is time, and a law may hold it.")
+        if self.events:
+            notes.append(f"It has {counted(len(self.events), 'event')}, taken to fire at any time.")
+        if unknowns:
+            notes.append(f"Taken for any function at all: {listing(map(shown, unknowns))}.")
+        if unranged := [n for n in self.rates if n not in self.ranges and n not in self.starts]:
             low, high = DEFAULT_RANGE
             notes.append(f"Looked for {listing(unranged)} in {low:g}..{high:g}, the default.")
         return tuple(notes)
 
-    def _warnings(self) -> tuple[str, ...]:
-        formulas = (*self.rates.values(), *self.named.values())
-        used = {name for formula in formulas for name in names_in(formula.text)}
-        return tuple(
+    def _warnings(self, times: Sequence[str]) -> tuple[str, ...]:
+        used = self._used().union(self.rates, times, *self.events.values())
+        used = used.union(*(one.names() for one in self.named.values()))
+        warnings = [
             f"{shown(name)} has a range, and no equation uses it."
             + "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, self.rates, 1))
             for name in self.ranges
-            if name not in used and name not in self.rates
-        )
+            if name not in used
+        ]
+        warnings += [
+            f"{name} is time, so its value is left out. If it is a constant, rename it."
+            for name in times
+            if name in self.named
+        ]
+        return tuple(warnings)
 
 
 def model_of(source: str, equations: Equations) -> Model:
@@ -162,9 +233,16 @@ def check_range(place: str, low: float, high: float) -> Range:
     return low, high
 
 
+def _without_users(formulas: dict[str, LocatedText], names: set[str]) -> dict[str, LocatedText]:
+    """Those that need none of these names, even through each other."""
+    while users := {name for name, one in formulas.items() if names.intersection(one.names())}:
+        formulas, names = {n: one for n, one in formulas.items() if n not in users}, users
+    return formulas
+
+
 def _in_order(formulas: Mapping[str, LocatedText]) -> list[str]:
     """Each name after those that its formula uses."""
-    uses = {name: [n for n in names_in(f.text) if n in formulas] for name, f in formulas.items()}
+    uses = {name: [n for n in f.names() if n in formulas] for name, f in formulas.items()}
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError as error:

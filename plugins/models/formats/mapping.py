@@ -10,7 +10,14 @@ from sympy import Basic, Float, Symbol
 from sympy.printing.str import StrPrinter
 
 from ngcg.errors import InputError, unknown
-from ngcg_plugins.models.formats.draft import NEXT, Draft, LocatedText, name_of, range_of
+from ngcg_plugins.models.formats.draft import (
+    NEXT,
+    TIME_NAMES,
+    Draft,
+    LocatedText,
+    name_of,
+    range_of,
+)
 from ngcg_plugins.models.model import DEFAULT_RANGE, Model
 
 
@@ -43,7 +50,7 @@ def read_mapping(
         draft.ranges.setdefault(name, DEFAULT_RANGE)
     free = list(dict.fromkeys([*draft.rates, *draft.ranges]))
     for key, span in (ranges or {}).items():
-        if (name := name_of(key)) not in free:
+        if (name := name_of(key)) not in (*free, *TIME_NAMES):
             raise unknown("variable or free parameter", name, free)
         draft.ranges[name] = range_of(name, span)
     return draft.model()

@@ -25,9 +25,9 @@ from ngcg_plugins.models.exact.tree import (
 )
 from ngcg_plugins.models.model import MOST_SIZE, check_size
 
-# No id has a space, so these stand for nothing else. They are refused only where a rate needs them.
+# No id has a space, so these stand for nothing else.
 TIME, DELAY, RATE_OF = "explicit time", "a delay", "the function rateOf"
-UNSUPPORTED = (TIME, DELAY, RATE_OF)
+UNSUPPORTED = (DELAY, RATE_OF)  # refused only where a rate needs them
 NO_VALUE = call("log", -1)
 _AVOGADRO = Fraction("6.02214179e23")  # as SBML level 3 defines it
 

@@ -17,7 +17,8 @@ MOST_ODE_BYTES = 500_000  # a second or two of parsing
 MOST_SBML_BYTES = 20_000_000  # annotations take most of it
 
 _SBML_TAG = re.compile(rb"<(\w+:|!DOCTYPE\s+)?sbml[\s>\[]")
-_EQUATION = re.compile(rb"\W{0,3}(\w+'|\w+_next|d\w+/dt)[ \t]*=[^,;\n]*$")
+_EQUATION = re.compile(rb"\W{0,3}(\w+'+|\w+_next|d\w+/dt)[ \t]*=[^,;=]*([,;][^,;=]*=[^,;=]*)*;?$")
+_KPP_SECTION = re.compile(rb"^[ \t]*#(EQUATIONS|DEFVAR)\b[^;]*=[^;]*;", re.M)
 
 
 class SbmlReader:
@@ -50,9 +51,24 @@ class OdeReader:
 
     def read(self, file: File, context: ReadContext) -> Model:
         from ngcg_plugins.models.formats.ode import read_text
+        from ngcg_plugins.models.formats.xppaut import is_xppaut, read_xppaut
 
         text = text_of(file, context.options.encoding, MOST_ODE_BYTES)
-        return read_text(os.path.basename(file.name), text)
+        read = read_xppaut if is_xppaut(text) else read_text
+        return read(os.path.basename(file.name), text)
+
+
+class KppReader:
+    suffixes = (".def", ".eqn", ".kpp")  # spectrometers write data as .spc
+
+    def recognises(self, file: File) -> bool:
+        return bool(_KPP_SECTION.search(_as_ascii(file.head).replace(b"\r", b"\n")))
+
+    def read(self, file: File, context: ReadContext) -> Model:
+        from ngcg_plugins.models.formats.kpp import read_kpp
+        from ngcg_plugins.models.formats.kpp_files import Mechanism
+
+        return read_kpp(Mechanism(file, context.options.encoding))
 
 
 def _as_ascii(head: bytes) -> bytes:

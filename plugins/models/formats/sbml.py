@@ -10,36 +10,39 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
-from statistics import median
 from typing import Any
 
 from ngcg.errors import InputError, counted, listing, unknown
+from ngcg.tables import fresh
 from ngcg_plugins.models.exact.calculus import derivative
 from ngcg_plugins.models.exact.evaluation import as_float
 from ngcg_plugins.models.exact.tree import (
     ONE,
+    PI,
     ZERO,
     Node,
     Undefined,
     add,
     decimal,
+    parts_of,
     substitution,
     symbol,
 )
-from ngcg_plugins.models.formats.mathml import UNSUPPORTED
+from ngcg_plugins.models.formats.mathml import TIME, UNSUPPORTED
 from ngcg_plugins.models.formats.sbml_document import read_document
+from ngcg_plugins.models.formats.sbml_events import jumps
 from ngcg_plugins.models.formats.sbml_scope import Scope, participants
 from ngcg_plugins.models.model import (
     DEFAULT_RANGE,
+    Event,
     Model,
     Network,
     Range,
     check_count,
     checked,
+    ranges_about,
     safe_symbols,
 )
-
-SPREAD = 2.0  # runs start within this factor of the model's initial state
 
 
 def read_sbml(source: str, text: str) -> Model:
@@ -58,48 +61,65 @@ def _model(document: Any, scope: Scope) -> Model:
     if not network.rates:
         raise InputError(f"Nothing changes in {scope.source}. Give it reactions or rate rules.")
     check_count(scope.source, len(network.rates))
-    symbols = safe_symbols(scope.elements)
-    outputs = _outputs(scope)
-    changing = {*network.rates, *scope.assigned} - scope.derived
-    fixed = [name for name in scope.elements if name not in changing]
-    starts = {name: _start(scope, name) for name in (*network.rates, *fixed)}
-    # Tools disagree on whether a fixed species' id gives its amount or its concentration. Where the
-    # two differ, a law holds the number.
-    numbers = {
-        name: starts[name]
-        for name in fixed
-        if name in scope.species
-        and not starts[name].symbols
-        and substitution(starts)(scope.size(name)) is not ONE
-    }
-    renamed = substitution({name: symbol(safe) for name, safe in symbols.items()} | numbers)
     with_fluxes = substitution(fluxes)
-    rates = {symbols[name]: renamed(with_fluxes(rate)) for name, rate in network.rates.items()}
+    rates = {name: with_fluxes(rate) for name, rate in network.rates.items()}
     _refuse_unsupported(scope, rates, fluxes)
+    outputs, events = _outputs(scope), jumps(scope)
+    changing = {*rates, *outputs, *scope.assigned} - scope.derived
+    fixed = [name for name in scope.elements if name not in changing]
+    starts = {name: _start(scope, name) for name in (*rates, *fixed)}
     used = frozenset[str]().union(*(rate.symbols for rate in rates.values()))
-    unset = [name for name in fixed if starts[name].symbols and symbols[name] in used]
-    ranges = _ranges({name: starts[name] for name in network.rates})
+    # Between events, what only they change is a parameter, and may have any value.
+    switched = [name for name in fixed if any(name in values for values in events.values())]
+    unset = [n for n in fixed if starts[n].symbols and n in used and n not in switched]
+    constants = {n: starts[n] for n in fixed if not starts[n].symbols and n not in switched}
+    ranges: dict[str, Range] = {}
+    for names in (rates, switched):
+        ranges |= ranges_about({n: 0 if starts[n].symbols else as_float(starts[n]) for n in names})
     ranges |= dict.fromkeys(unset, DEFAULT_RANGE)
+    symbols = safe_symbols(scope.elements, ["pi"] if PI in parts_of(rates.values()) else [])
+    ids = {safe: name for name, safe in symbols.items() if safe != name}
+    clock = None
+    if TIME in used or any(TIME in amount.symbols for amount in network.amounts.values()):
+        taken = set(symbols.values())
+        clock = symbols[TIME] = fresh("time", taken) if "t" in taken else "t"
+        ids[clock], ranges[TIME], rates[TIME] = "time", DEFAULT_RANGE, ONE
+    renamed = substitution({name: symbol(safe) for name, safe in symbols.items()})
+
+    def in_symbols(formulas: Mapping[str, Node]) -> dict[str, Node]:
+        return {symbols[name]: renamed(formula) for name, formula in formulas.items()}
+
     warning = f"The file gives no finite value for {listing(unset)}: kept as free parameters."
     return Model(
-        rates=rates,
+        rates=in_symbols(rates),
         ranges={symbols[name]: span for name, span in ranges.items()},
-        constants={
-            symbols[name]: starts[name]
-            for name in fixed
-            if not starts[name].symbols and name not in numbers
-        },
-        definitions={symbols[name]: renamed(one) for name, one in (numbers | outputs).items()},
-        network=Network(
-            amounts={symbols[name]: renamed(amount) for name, amount in network.amounts.items()},
-            stoichiometry={symbols[name]: row for name, row in network.stoichiometry.items()},
-            rates={symbols[name]: renamed(rate) for name, rate in network.rates.items()},
+        constants=in_symbols(constants) | dict.fromkeys(sorted(scope.inverses), ZERO),
+        definitions=in_symbols(
+            {name: one for name, one in outputs.items() if clock or TIME not in one.symbols}
         ),
-        ids={safe: name for name, safe in symbols.items() if safe != name},
+        network=Network(
+            amounts=in_symbols(network.amounts),
+            stoichiometry={symbols[name]: row for name, row in network.stoichiometry.items()},
+            rates=in_symbols({**rates, **network.rates}),
+        ),
+        events=tuple(Event(name, in_symbols(values)) for name, values in events.items()),
+        clock=clock,
+        unnamed=frozenset(symbols[name] for name in constants if _is_ambiguous(scope, name))
+        | scope.inverses,
+        ids=ids,
         labels={symbols[name]: one.getName() for name, one in scope.elements.items()},
-        notes=_notes(document, scope, network, fixed),
+        notes=_notes(document, scope, network, list(constants)),
         warnings=(warning,) if unset else (),
     )
+
+
+def _is_ambiguous(scope: Scope, name: str) -> bool:
+    """Simulators disagree on whether a fixed species' id gives its amount or its concentration."""
+    if name not in scope.species:
+        return False
+    size = scope.size(name)
+    starts = {other: _start(scope, other) for other in size.symbols if other in scope.elements}
+    return substitution(starts)(size) is not ONE
 
 
 def _start(scope: Scope, name: str) -> Node:
@@ -111,12 +131,12 @@ def _start(scope: Scope, name: str) -> Node:
 
 
 def _outputs(scope: Scope) -> dict[str, Node]:
-    """What the assignment rules define. One that no rate needs may be anything, and is left out."""
+    """The ids that are written out. A rule that no rate needs may be anything, and is left out."""
     outputs = {}
-    for name in scope.assigned:
+    for name in scope.elements:
         with suppress(InputError):
             value = scope.meaning(name)
-            if value.symbols.isdisjoint(UNSUPPORTED) and name not in scope.derived:
+            if value.symbols.isdisjoint(UNSUPPORTED) and value is not symbol(name):
                 outputs[name] = value
     return outputs
 
@@ -126,14 +146,15 @@ def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
     fluxes = {f"the rule for {name}": scope.formula(one) for name, one in scope.rate_rules.items()}
     ruled = {name: symbol(f"the rule for {name}") for name in scope.rate_rules}
     stoichiometry = _stoichiometry(scope, fluxes)
+    # A constant species has a constant amount, and is diluted like any other.
     sizes = {
         name: scope.size(name)
-        for name, species in scope.species.items()
-        if name not in ruled and name not in scope.assigned and not species.getConstant()
+        for name in scope.species
+        if name not in ruled and name not in scope.assigned
     }
-    moving = {*ruled, *(name for name, row in stoichiometry.items() if row)}
+    moving = {TIME, *UNSUPPORTED, *ruled, *(name for name, row in stoichiometry.items() if row)}
     diluted = {name for name, size in sizes.items() if not size.symbols.isdisjoint(moving)}
-    amounts, rates = dict[str, Node](), dict[str, Node]()
+    amounts, known = dict[str, Node](), ruled | {TIME: ONE}
     # A size may follow the amount of a species, whose rate must then come first.
     for name in sorted(sizes, key=diluted.__contains__):
         if not sizes[name].symbols.isdisjoint(diluted):
@@ -142,22 +163,20 @@ def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
                 f"The size of {name}'s compartment depends on a concentration that it changes. "
                 "Give the size a rate rule.",
             )
-        if name in moving | diluted:
+        if name in moving or name in diluted:
             factor = scope.species[name].getConversionFactor() or conversion
             share = scope.meaning(factor) if factor else ONE
             row = stoichiometry.setdefault(name, {})
             gain = share * add(*(symbol(flux) * count for flux, count in row.items()))
-            dilution = symbol(name) * derivative(sizes[name], ruled | rates)
+            dilution = symbol(name) * derivative(sizes[name], known)
             amounts[name] = sizes[name] * symbol(name) / share
-            rates[name] = (gain - dilution) / sizes[name]
-    rates |= ruled
-    for name in rates:
-        if name in amounts and not amounts[name].symbols.isdisjoint(UNSUPPORTED):
-            fluxes[f"the compartment of {name}"] = amounts[name]
+            known[name] = (gain - dilution) / sizes[name]
+            if not amounts[name].symbols.isdisjoint(UNSUPPORTED):
+                fluxes[f"the compartment of {name}"] = amounts[name]
     network = Network(
         amounts={name: amounts[name] for name in sizes if name in amounts},
         stoichiometry={name: stoichiometry[name] for name in sizes if name in amounts},
-        rates={name: rates[name] for name in scope.elements if name in rates},
+        rates={name: known[name] for name in scope.elements if name in known},
     )
     return network, fluxes
 
@@ -192,8 +211,10 @@ def _coefficient(scope: Scope, reference: Any) -> Node:
     name = reference.getId()
     if reference.isSetStoichiometryMath():
         return scope.formula(reference.getStoichiometryMath())
-    if name in scope.assigned or name in scope.rate_rules:
+    if name in scope.assigned or name in scope.rate_rules or name in scope.jumping:
         return scope.meaning(name)
+    if name and (value := scope.written_out(name)) is not symbol(name):
+        return value
     if name and not (value := scope.start(name)).symbols:
         return value
     if name or not math.isfinite(reference.getStoichiometry()):
@@ -209,20 +230,8 @@ def _refuse_unsupported(
             places = listing(name for name, flux in fluxes.items() if what in flux.symbols)
             raise InputError(
                 f"{scope.source} uses {what} in {places}, and a rate must depend on the present "
-                "state alone. Put a constant in its place, or a variable with a rate rule."
+                "state and time alone. Put a constant in its place, or a variable with a rate rule."
             )
-
-
-def _ranges(starts: Mapping[str, Node]) -> dict[str, Range]:
-    """About the initial state. What starts from nothing gets a typical size."""
-    values = {name: as_float(ZERO if one.symbols else one) for name, one in starts.items()}
-    given = {name: value for name, value in values.items() if value and math.isfinite(value)}
-    typical = median(map(abs, given.values())) if given else 1.0
-    ends = {name: given.get(name, typical) for name in starts}
-    return {
-        name: (min(size / SPREAD, size * SPREAD), max(size / SPREAD, size * SPREAD))
-        for name, size in ends.items()
-    }
 
 
 def _notes(document: Any, scope: Scope, network: Network, fixed: list[str]) -> tuple[str, ...]:
@@ -235,6 +244,8 @@ def _notes(document: Any, scope: Scope, network: Network, fixed: list[str]) -> t
         notes.append(f"Species that nothing changes are constants: {listing(still)}.")
     if ruled := [name for name in scope.assigned if name in scope.species]:
         notes.append(f"Species that a rule sets are written out: {listing(ruled)}.")
+    if scope.events:
+        notes.append(f"It has {counted(len(scope.events), 'event')}, taken to fire at any time.")
     laws = [one.getKineticLaw() for one in scope.reactions.values() if one.isSetKineticLaw()]
     if any(law.getNumParameters() for law in laws):
         notes.append("Local parameters enter the laws as numbers.")

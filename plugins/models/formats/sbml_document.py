@@ -1,4 +1,4 @@
-"""SBML text as libSBML's model, if it is whole, self-contained and a plain system of ODEs."""
+"""SBML text as libSBML's model, if it is whole, self-contained and has no algebraic part."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from ngcg.errors import InputError, counted, listing, shown
+from ngcg.errors import InputError, listing, shown
+from ngcg_plugins.models.formats.sbml_comp import flattened, has_submodels
 
 MOST_XML_NESTING = 200  # elements: libSBML recurses, and some thousands crash it
 MOST_ELEMENTS = 400_000
@@ -22,6 +23,7 @@ _HARMLESS = re.compile(
 _XML_INTEGER = re.compile(r"[-+]?[0-9]+")
 _XML_REAL = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)", re.I)
 _DRAWINGS = ("layout", "render", "groups", "l3v2extendedmath")
+_KNOWN = (*_DRAWINGS, "comp")
 
 
 def read_document(source: str, text: str) -> Any:
@@ -49,7 +51,9 @@ def read_document(source: str, text: str) -> Any:
             )
     if document.getModel() is None:
         raise InputError(f"{source} holds no SBML model. Export the model as SBML level 2 or 3.")
-    _refuse_discrete_parts(source, document.getModel())
+    if has_submodels(document):
+        return read_document(f"{source}, flattened", flattened(source, text, document))
+    _refuse_constraints(source, document.getModel())
     return document
 
 
@@ -95,7 +99,7 @@ def _check_xml(source: str, text: str) -> None:
             )
         if count == 1:
             _refuse_packages(source, attributes)
-        if tag.endswith("XInclude include"):
+        if tag.endswith(("XInclude include", " externalModelDefinition")):
             raise refuse("It includes another file, which is not followed. Put that in its place.")
 
     def end(tag: str) -> None:
@@ -121,20 +125,14 @@ def _refuse_packages(source: str, attributes: dict[str, str]) -> None:
     """A package that is marked as required changes what the model means."""
     for key, value in attributes.items():
         package = re.search(r"/(\w+)/version\d+ required$", key)
-        if package and value.strip() in ("true", "1") and package[1] not in _DRAWINGS:
+        if package and value.strip() in ("true", "1") and package[1] not in _KNOWN:
             raise InputError(
-                f"{source} needs the SBML package {package[1]}, which is not read; nor are "
-                "references to other files. Flatten the model to core SBML."
+                f"{source} needs the SBML package {package[1]}, which is not read. "
+                "Export the model as core SBML."
             )
 
 
-def _refuse_discrete_parts(source: str, model: Any) -> None:
-    if events := list(model.getListOfEvents()):
-        names = listing(e.getId() or e.getName() or f"number {n}" for n, e in enumerate(events, 1))
-        raise InputError(
-            f"{source} has {counted(len(events), 'event')} ({names}), and an event can change any "
-            "quantity. Take the events out, to get the laws that hold between them."
-        )
+def _refuse_constraints(source: str, model: Any) -> None:
     if rules := [rule for rule in model.getListOfRules() if rule.isAlgebraic()]:
         raise InputError(
             f"{source}, line {rules[0].getLine()}: It has an algebraic rule, which is not solved. "

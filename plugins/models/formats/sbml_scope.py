@@ -20,7 +20,11 @@ class Placed(InputError):
 
 
 class Scope:
-    """Formulas come out with assignment rules written out, but for those of the ids `derived`."""
+    """Formulas come out with assignment rules written out, but for those of the ids `derived`.
+
+    jumping: the ids that events set. inverses: constants of value 0, whose reciprocals stand for
+    the file's infinite ones.
+    """
 
     def __init__(self, source: str, model: Any) -> None:
         self.source = source
@@ -39,11 +43,20 @@ class Scope:
         self.rate_rules = {rule.getVariable(): rule for rule in rules if rule.isRate()}
         self._initial = {one.getSymbol(): one for one in model.getListOfInitialAssignments()}
         self._translate = Translator(_by_id(model.getListOfFunctionDefinitions()))
+        self.events = list(model.getListOfEvents())
+        self.jumping = {
+            one.getVariable(): one
+            for event in self.events
+            for one in event.getListOfEventAssignments()
+        }
         self.derived: set[str] = set()
+        self.inverses: set[str] = set()
+        self._is_level_2 = model.getLevel() == 2
         self._meanings: dict[str, Node | None] = {}
         self._starts: dict[str, Node | None] = {}
         self._check_ids([*elements, *model.getListOfReactions()], rules)
-        self._changing = {*self.species, *self.assigned, *self.rate_rules, *UNSUPPORTED}
+        self._changing = {*self.species, *self.assigned, *self.rate_rules, *self.jumping}
+        self._changing |= {TIME, *UNSUPPORTED}
 
     def fault(self, element: Any, cause: str) -> InputError:
         return Placed(f"{self.source}, line {element.getLine()}: {cause}")
@@ -72,7 +85,17 @@ class Scope:
             return self._once(self._meanings, name, self._assigned)
         if name not in self.elements:
             raise unknown("id", name, self.elements)
-        return symbol(name)
+        if name in self._changing:
+            return symbol(name)
+        return self._once(self._meanings, name, self._constant)
+
+    def written_out(self, name: str) -> Node:
+        """Its meaning; or its initial assignment, if that is in other constants alone."""
+        if name in self._initial and name not in self._changing:
+            value = self.formula(self._initial[name])
+            if self._is_fixed(value):
+                return value
+        return self.meaning(name)
 
     def start(self, name: str) -> Node:
         """The value at time 0. Where the file gives none, it holds symbols."""
@@ -88,14 +111,36 @@ class Scope:
         if home not in self.elements:
             cause = unknown("compartment", home, self.elements)
             raise self.fault(self.species[species], str(cause))
-        is_point = self.elements[home].getSpatialDimensionsAsDouble() == 0
-        return ONE if is_point else self.meaning(home)
+        # In level 3 a point may have a size, and that then counts like any other.
+        compartment = self.elements[home]
+        has_size = compartment.isSetSize() or home in self._initial or home in self._changing
+        is_point = compartment.getSpatialDimensionsAsDouble() == 0
+        return ONE if is_point and (self._is_level_2 or not has_size) else self.meaning(home)
+
+    def _constant(self, name: str) -> Node:
+        """One that follows from a constant with no value is no free parameter of its own."""
+        if name in self._initial:
+            value = self.formula(self._initial[name])
+            return value if self._is_fixed(value) and self._lacks_value(value) else symbol(name)
+        given = _value(self.elements[name])
+        return self._infinite(name, given) if math.isinf(given) else symbol(name)
+
+    def _infinite(self, name: str, value: float) -> Node:
+        """x/K is 0 at K = INF, as modellers mean it to be."""
+        self.inverses.add(inverse := f"1/{name}")
+        return (ONE if value > 0 else -ONE) / symbol(inverse)
+
+    def _is_fixed(self, value: Node) -> bool:
+        return value.symbols.isdisjoint(self._changing - self.derived)
+
+    def _lacks_value(self, value: Node) -> bool:
+        return any(name in self.inverses or self.start(name).symbols for name in value.symbols)
 
     def _assigned(self, name: str) -> Node:
         """A long formula in constants alone keeps its name, as a constant of its own."""
         value = self.formula(self.assigned[name])
-        is_fixed = value.symbols.isdisjoint(self._changing - self.derived)
-        if is_fixed and value.size > LONGEST_ALIAS and name not in self.species:
+        is_long = value.size > LONGEST_ALIAS and name not in self.species
+        if is_long and self._is_fixed(value) and not self._lacks_value(value):
             self._initial[name] = self.assigned[name]
             self.derived.add(name)
             return symbol(name)
@@ -107,9 +152,10 @@ class Scope:
             raise self.fault(reaction, f"The reaction {name} has no kinetic law. Give it one.")
         local = {}
         for one in (*law.getListOfParameters(), *law.getListOfLocalParameters()):
-            if not (one.isSetValue() and math.isfinite(one.getValue())):
+            if not one.isSetValue() or math.isnan(value := one.getValue()):
                 raise self.fault(one, f"{one.getId()} of {name} has no value. Give it one.")
-            local[one.getId()] = decimal(one.getValue())
+            is_finite = math.isfinite(value)
+            local[one.getId()] = decimal(value) if is_finite else self._infinite(one.getId(), value)
         return self.formula(law, local)
 
     def _start(self, name: str) -> Node:
@@ -148,7 +194,8 @@ class Scope:
                 raise InputError(
                     f"{self.source} defines {listing(map(shown, twice))} twice. Keep one."
                 )
-        for name, element in (self.assigned | self.rate_rules | self._initial).items():
+        targets = self.assigned | self.rate_rules | self._initial | self.jumping
+        for name, element in targets.items():
             if name not in self.elements:
                 raise self.fault(element, str(unknown("id", name, self.elements)))
 
