@@ -127,13 +127,12 @@ class LinearSearch:
         return taken
 
     def _take_rounded(self) -> None:
-        with time_limit():
-            for vector, quantity in self._at_values.rounded_laws():
-                if self._span.add(vector):
-                    events = breaking_events(self._model, quantity)
-                    self.laws.append(
-                        Law(quantity, ZERO, replace(ROUNDED, events=events), "equations")
-                    )
+        for vector, quantity in self._at_values.rounded_laws():
+            if self._log.must_stop():
+                return
+            if self._span.add(vector):
+                proof = replace(ROUNDED, events=breaking_events(self._model, quantity))
+                self.laws.append(Law(quantity, ZERO, proof, "equations"))
 
     def _count_missing(self) -> int:
         with time_limit():

@@ -117,13 +117,9 @@ class LinearEquations:
             {n: sum(values[f] * weight for f, weight in entry.items()) for n, entry in row.items()}
             for row in self._rows
         ]
-        pairs = zip(self._space.basis, rounded_basis(rows, self._space), strict=True)
+        pairs = rounded_basis(rows, self._space)
         for vector, weights in sorted(pairs, key=lambda pair: len(pair[0])):
-            if weights:
-                yield (
-                    vector,
-                    add(*(symbol(self._names[n]) * decimal(w) for n, w in weights.items())),
-                )
+            yield vector, add(*(symbol(self._names[n]) * decimal(w) for n, w in weights.items()))
 
     @cached_property
     def _rows(self) -> list[dict[int, Sum]]:
