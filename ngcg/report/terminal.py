@@ -15,7 +15,7 @@ from ngcg.errors import counted, percent
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.formula import Expr
 from ngcg.report.headlines import nothing_found, shortfall, stretches_text
-from ngcg.report.proofs import constants_text, proof_text
+from ngcg.report.proofs import completeness_text, constants_text, proof_text
 from ngcg.report.text import capitalised, printable
 from ngcg.sections import APPROXIMATE, LAWS, RELATIONS
 
@@ -53,6 +53,8 @@ def _answer(result: Findings) -> Iterator[RenderableType]:
         yield Group(heading, *_entries(formulas, result))
     if result.equations:
         yield Group(Text("Equations of motion", "bold"), *_equations(result))
+    if completeness := completeness_text(result):
+        yield Text(completeness)
     if count := result.unexplained:
         what = "quantity is" if count == 1 else "quantities are"
         yield Text(
@@ -79,6 +81,8 @@ def _entries(formulas: Sequence[Formula], result: Findings) -> Iterator[Renderab
         yield _Wrapped(stated if formula.value is None else f"{stated} = {formula.value:.12g}")
         figures = f"drift {_figure(formula.drift)}, at most {_figure(formula.drift_bound)}"
         lines = [f"{formula.name}: {figures}" if formula.name else figures]
+        if formula.proof and formula.drift is None:  # a model with no runs
+            lines = []
         lines += [proof_text(formula)] if formula.proof else []
         lines += _coefficients(formula) if formula.rate else []
         lines += [_range(name, values) for name, values in formula.coefficient_values.items()]

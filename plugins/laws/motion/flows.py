@@ -28,7 +28,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 
 SLIGHT = 0.3  # of a variable's rate of change: a larger loss is part of what drives the motion
 STEADY = 0.005  # of the changes in a law's terms: what the errors of the fitted rates leave over
-PROBES = 400  # states at which a law is required of the equations
+PROBED_STATES = 500  # states at which a law is required of the equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +150,7 @@ def _first_integrals(
     variables, rng = [symbol(name) for name in names], np.random.default_rng(0)
     terms = [multiply(*pair) for pair in combinations_with_replacement([ONE, *variables], 2)][1:]
     terms += [call("log", x) for x in variables if (at[x.value] > 0).all()]
-    probes = {name: rng.choice(at[name], PROBES) for name in names}
+    probes = {name: rng.choice(at[name], PROBED_STATES) for name in names}
     slopes = gradient_all(terms, probes, names) * evaluate_all(forces, probes)[..., None]
     sizes = np.linalg.norm(slopes, axis=(0, 1)) + 1e-300
     changes, parts = slopes.sum(1) / sizes, slopes.reshape(-1, len(terms)) / sizes

@@ -40,7 +40,7 @@ LEAST_USED = 0.25  # of the share that was free where the fit looked: a hand may
 TYPICAL_DRIFT = 0.15  # the most on a usual stretch: a filmed rig's is up to 0.1
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 VOUCHED = 0.025  # the same for a user's formula, which has no other evidence
-PROBES = 500  # states at which that is asked
+PROBED_STATES = 500  # states at which that is asked
 
 
 class EquationsOfMotion(LawKind):
@@ -176,7 +176,7 @@ class EquationsOfMotion(LawKind):
             return False
         state, rng = equations.reading.state, np.random.default_rng(0)
         at = seen.own_stretches.columns()
-        probes = {name: rng.choice(at[name], PROBES) for name in state}
+        probes = {name: rng.choice(at[name], PROBED_STATES) for name in state}
         if not expr.symbols <= probes.keys():
             return False
         parts = gradient(expr, probes, state) * equations.flow(probes, has_friction=False)

@@ -23,7 +23,7 @@ from ngcg_plugins.laws.motion.selection import inverse_of
 from ngcg_plugins.laws.motion.symmetries import Generator, symmetries
 
 ORIGIN_DIGITS = 1e-3  # of a coordinate's spread: a finer origin changes nothing that shows
-DIGITS = 6  # of a coefficient
+COEFFICIENT_DIGITS = 6  # of a coefficient
 SIGMAS, LOOSEST_SNAP = 3.0, 0.02  # a coefficient this near to 1 or 2, and this well known, is that
 
 
@@ -70,7 +70,10 @@ def parts_of(model: Lagrangian, problem: Problem, reading: Reading) -> Iterator[
             covariance[np.ix_(places, places)] * np.outer(weights, weights),
         )
         # Terms may cancel, so each keeps more digits than its own error would warrant.
-        scaled = [float(f"{c:.{DIGITS}g}") * t for c, t in zip(coefficients, terms, strict=True)]
+        scaled = [
+            float(f"{c:.{COEFFICIENT_DIGITS}g}") * t
+            for c, t in zip(coefficients, terms, strict=True)
+        ]
         count = sum(bool(model.terms[k].pairs) for k in places)
         yield Part(
             own, [model.terms[k] for k in places], add(*scaled[:count]), add(*scaled[count:]),
@@ -150,7 +153,7 @@ def dynamics_of(
     units = [1 / law.terms()[0][0] for law in conserved]
     laws = [
         part.kinetic + part.potential,
-        *(shortened(one, DIGITS) for one in map(product, units, conserved)),
+        *(shortened(one, COEFFICIENT_DIGITS) for one in map(product, units, conserved)),
     ]
     losses = []
     for function, weight in _dissipations(part).items():
