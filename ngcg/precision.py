@@ -2,7 +2,6 @@
 
 __all__ = [
     "APPROXIMATE_DRIFT",
-    "CARRIED_DRIFT",
     "EXACT_DRIFT",
     "FINEST_DRIFT",
     "INDEPENDENT_SINE",
@@ -12,6 +11,7 @@ __all__ = [
     "ROUND_OFF",
     "SEVERAL_RUNS",
     "SOLVER_DRIFT",
+    "SUPPORTED_DRIFT",
 ]
 
 ROUND_OFF = 1e-12  # of a number's size: what a long calculation in floats leaves of a zero
@@ -23,7 +23,7 @@ SOLVER_DRIFT = 1e-5  # an ordinary integrator's or a quadrature's error, and no 
 LOOSE_SOLVER_DRIFT = 3e-4  # a loose integrator's; below it a law is still a near-exact dependency
 APPROXIMATE_DRIFT = 0.05  # the most for an approximate law: a good pendulum's friction gives 0.03
 NO_LAW_DRIFT = 0.1  # by itself, a formula that drifts more is no law; many that drift less are none
-CARRIED_DRIFT = 0.3  # the most for a law of good equations of motion, on its worse runs
+SUPPORTED_DRIFT = 0.3  # the most for a law of good equations of motion, on its worse runs
 
 SEVERAL_RUNS = 3  # two to search on and one to judge; and two values may differ by chance
 

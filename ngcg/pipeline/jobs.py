@@ -20,7 +20,7 @@ from ngcg.pipeline.pareto import pareto
 from ngcg.pipeline.run import Run, context_of
 from ngcg.pipeline.stages import search
 from ngcg.pipeline.surveying import surveyed
-from ngcg.precision import CARRIED_DRIFT
+from ngcg.precision import SUPPORTED_DRIFT
 from ngcg.result import Result
 from ngcg.roles import Claims
 from ngcg.settings import Settings
@@ -110,7 +110,7 @@ def verify(
 
 def _appealed(rejected: Candidate, run: Run, judge: Judge) -> Candidate:
     """A formula that drifts too much by itself may still follow from the equations of motion."""
-    for name, kind in run.kinds.items() if rejected.evidence.drift <= CARRIED_DRIFT / 2 else ():
+    for name, kind in run.kinds.items() if rejected.evidence.drift <= SUPPORTED_DRIFT / 2 else ():
         with run.lineup.blamed("law", name):
             if kind.vouches(rejected, run.law_context(name)):
                 (again,) = judge.verdicts(name, [rejected])

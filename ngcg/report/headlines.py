@@ -47,7 +47,8 @@ def stretches_text(result: Findings) -> str:
         parts = [f"{_joined(next(iter(runs.values())))} in each of {len(runs)} runs"]
     else:
         parts = [
-            _joined(times) + f" in run {run}" * ([*runs] != [1]) for run, times in runs.items()
+            _joined(times) + ("" if [*runs] == [1] else f" in run {run}")
+            for run, times in runs.items()
         ]
     if len(text := "; ".join(parts)) > LONGEST_STRETCHES:
         return f"Free motion in {len(result.stretches)} stretches; the JSON has their times."

@@ -22,6 +22,11 @@ TERMS_DISPLAYED = 4
 Entry = tuple[str, Formula]  # the list that a formula is in, and the formula
 
 
+def with_known_equations(settings: Settings) -> Settings:
+    """The model has the equations of motion, so none are fitted to its runs or its data."""
+    return replace(settings, options={**settings.options, "equations_of_motion.enabled": False})
+
+
 def measured(
     laws: Sequence[Law], model: Model, dataset: Dataset, settings: Settings
 ) -> tuple[Result, list[Entry]]:
@@ -31,7 +36,7 @@ def measured(
 
     quantities = [to_floats(law.quantity).substitute(values) for law in laws]
     rates = [to_floats(law.rate).substitute(values) for law in laws]
-    result = Study(settings, dataset).verify(quantities, rates)
+    result = Study(with_known_equations(settings), dataset).verify(quantities, rates)
     found = {(one.expression, one.rate or "0"): (k, one) for k, one in result.entries()}
     judged = [found[str(one), str(rate)] for one, rate in zip(quantities, rates, strict=True)]
     return result, [

@@ -23,7 +23,13 @@ from ngcg_plugins.models.beside_data import (
 from ngcg_plugins.models.derivation import MOST_NONLINEAR, Derivation, most_nonlinear
 from ngcg_plugins.models.exact.deadline import EXHAUSTED, ending_at, seconds_left, time_limit
 from ngcg_plugins.models.exact.tree import ZERO, is_linear
-from ngcg_plugins.models.figures import Entry, formula_of, measured, with_entries
+from ngcg_plugins.models.figures import (
+    Entry,
+    formula_of,
+    measured,
+    with_entries,
+    with_known_equations,
+)
 from ngcg_plugins.models.independence import Span
 from ngcg_plugins.models.law import Law
 from ngcg_plugins.models.model import Model
@@ -127,7 +133,7 @@ def _searched(
     limited = replace(settings, time_limit=max(share, 1e-3) if math.isfinite(share) else None)
     # A hard stop slows the search by half. Our own limit leaves it the time to end a step.
     with suppress(*EXHAUSTED), time_limit() if settings.time_limit else nullcontext():
-        result = Study(limited, dataset).discover(monitor)
+        result = Study(with_known_equations(limited), dataset).discover(monitor)
         log.progress("Proving")
         with log.timed("proofs"):
             found = result, proved_entries(result, model, dataset, settings, log)

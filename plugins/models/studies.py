@@ -14,6 +14,7 @@ from ngcg.studies import Monitor, Request, Result, Study, study_of
 from ngcg.tables import ReadOptions
 from ngcg_plugins.models import jobs
 from ngcg_plugins.models.beside_data import matched, with_proofs
+from ngcg_plugins.models.figures import with_known_equations
 from ngcg_plugins.models.formats.loading import read_model
 from ngcg_plugins.models.model import Model
 
@@ -78,7 +79,7 @@ def beside_data(request: Request) -> Study:
     of_data = study_of(replace(request, model=None, ranges=None))
     declared = (*of_data.data().trajectories.params, *request.settings.inputs)
     model, dataset = matched(_read(request.model, request, declared), of_data.data())
-    of_data = replace(of_data, dataset=dataset)
+    of_data = replace(of_data, dataset=dataset, settings=with_known_equations(of_data.settings))
     return ModelStudy(request.settings, dataset, model=model, of_data=of_data)
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from ngcg.errors import percent
 from ngcg.precision import (
     APPROXIMATE_DRIFT,
-    CARRIED_DRIFT,
     LOOSE_SOLVER_DRIFT,
     NO_LAW_DRIFT,
     SEVERAL_RUNS,
+    SUPPORTED_DRIFT,
 )
 from ngcg.roles import Verdict, VerifyContext
 from ngcg.stats import Evidence
@@ -72,7 +72,7 @@ class DriftVerifier:
 
 def _is_carried(evidence: Evidence) -> bool:
     """By equations of motion, which its kind of law has tested."""
-    is_bounded = math.isfinite(evidence.bound) and evidence.drift <= CARRIED_DRIFT
+    is_bounded = math.isfinite(evidence.bound) and evidence.drift <= SUPPORTED_DRIFT
     return evidence.unexplained is not None and is_bounded
 
 

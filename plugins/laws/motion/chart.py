@@ -18,7 +18,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 DEGREE = 0.01745329  # π/180, to the digits that a formula is printed with
 FASTEST_TURN = 8.0  # radians in a half-width: a sine that turned faster would have set the clock
 LEAST_SWING = 0.05  # radians, as a spread: over less, a sine is a straight line
-NEAR = 1.0  # spreads from zero: a mean so near is as good an origin as zero
+CENTRED = 1.0  # spreads from zero: a mean so near is as good an origin as zero
 FAR = 25.0  # spreads from zero: about such an origin, the digits of a power would cancel
 
 
@@ -119,7 +119,7 @@ def charts_of(recording: Recording, angles: Collection[str]) -> Iterator[Chart]:
         } | dict.fromkeys(angles, 1.0)
 
     means = np.where(np.isin(names, [*angles]), 0.0, means)
-    own, centred = (np.where(np.abs(means) > far * spreads, means, 0.0) for far in (FAR, NEAR))
+    own, centred = (np.where(np.abs(means) > far * spreads, means, 0.0) for far in (FAR, CENTRED))
     choices = [fitting(1.0, DEGREE), fitting(DEGREE, 1.0)]
     for units in choices[: 1 if choices[0] == choices[1] else 2]:
         yield (chart := Chart(names, np.eye(len(names)), centred, units, angles=angles))

@@ -20,8 +20,13 @@ from ngcg_plugins.laws.motion.losses import FOUND_BY
 from ngcg_plugins.laws.motion.reading import Reading
 from ngcg_plugins.laws.motion.recording import selected
 
-EVEN, SMOOTH = 2, 4  # degrees in time: of motion under a steady drag, and of any gentle curve
-CANCELS = 0.15  # what is left of the centre's path, over what no gentle curve explains of a body's
+COASTING_DEGREE, GENTLE_DEGREE = (
+    2,
+    4,
+)  # degrees in time: of motion under a steady drag, and of any gentle curve
+LEFT_OVER = (
+    0.15  # what is left of the centre's path, over what no gentle curve explains of a body's
+)
 MOST_BODIES = 3
 PARTS = 5  # of a run
 
@@ -29,11 +34,13 @@ PARTS = 5  # of a run
 def momenta_of(data: Trajectories, reading: Reading) -> tuple[Equations, list[Candidate]] | None:
     """`data` has the raw positions, with any gaps: a collision may well lie in one."""
     names = reading.coordinates
-    if data.lengths.min() < PARTS * (EVEN + 2):
+    if data.lengths.min() < PARTS * (COASTING_DEGREE + 2):
         return None
     positions = np.stack([data.columns()[name] for name in names], 1)
-    still, uneven, sharp = (_less_curves(positions, data, degree) for degree in (0, EVEN, SMOOTH))
-    ends = _less_curves(*_ends(data, names), EVEN)
+    still, uneven, sharp = (
+        _less_curves(positions, data, degree) for degree in (0, COASTING_DEGREE, GENTLE_DEGREE)
+    )
+    ends = _less_curves(*_ends(data, names), COASTING_DEGREE)
     laws, used = [], set[int]()
     for places in _groups(len(names)):
         sizes = np.linalg.norm(uneven[:, places], axis=0) + 1e-300
@@ -41,9 +48,9 @@ def momenta_of(data: Trajectories, reading: Reading) -> tuple[Equations, list[Ca
         masses = axes[-1] / sizes * np.sign(axes[-1, 0])
         turns = masses * np.linalg.norm(sharp[:, places], axis=0)
         # A centre that stands still is a relation among the positions, and is found as one.
-        travel = CANCELS * np.linalg.norm(still[:, places] @ masses)
-        coasts = (masses * np.linalg.norm(ends[:, places], axis=0) < CANCELS * turns).all()
-        if used.isdisjoint(places) and coasts and spreads[-1] < CANCELS * min(*turns, travel):
+        travel = LEFT_OVER * np.linalg.norm(still[:, places] @ masses)
+        coasts = (masses * np.linalg.norm(ends[:, places], axis=0) < LEFT_OVER * turns).all()
+        if used.isdisjoint(places) and coasts and spreads[-1] < LEFT_OVER * min(*turns, travel):
             used.update(places)
             law = add(*map(multiply, masses, (reading.velocity(names[i]) for i in places)))
             law = product(1 / min(abs(weight) for weight, _ in law.terms()), law)

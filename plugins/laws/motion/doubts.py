@@ -12,14 +12,14 @@ from ngcg.data import Array, Indices
 from ngcg.errors import percent
 from ngcg_plugins.laws.balance.standard import MOST_PACE
 from ngcg_plugins.laws.motion.grammar import Term, is_long
-from ngcg_plugins.laws.motion.selection import FLOOR, KNEE_FLOOR
+from ngcg_plugins.laws.motion.selection import ERROR_FLOOR, KNEE_FLOOR
 
 MOST_UNEXPLAINED = 0.25  # of a variable's motion, noise included
 ONE_LEVEL = 0.03  # the same beyond the noise, where the system never leaves one level of energy
 MISSED_FORCE, COMPARED = 0.08, 600  # of the motion, on so many windows: a poor sensor gives 0.06
 WHOLE = 0.9  # of the motion: about all
 LIGHTEST = 2e-3  # of a usual mass: an arm that is squared may shrink twentyfold
-MOST_RUNS = 0.66  # of the runs: one in three may have been spoiled
+LEAST_RUN_SHARE = 0.66  # of the runs: one in three may have been spoiled
 NOISE_LEEWAY = 1.5  # a column's noise is known no better, and is seldom quite white
 TERMS_OF_A_CURVE = 3  # in the same variables: so many follow any smooth curve
 OWN_CONSTANTS = 2.0  # the gain from a time scale for each run, beyond which runs are not alike
@@ -130,7 +130,7 @@ def miss_a_force(case: Case) -> str | None:
     states = states / states.std(0)
     distances = ((states[:, None] - states) ** 2).sum(2)
     distances[np.abs(places[:, None] - places) < 3] = np.inf  # these share their rows
-    most = FLOOR if case.is_simulated else MISSED_FORCE
+    most = ERROR_FLOOR if case.is_simulated else MISSED_FORCE
     if (errors * errors[distances.argmin(1)]).mean(0).max() > most**2:
         return "what they leave unexplained depends on the state, so a force is missing"
     return None
@@ -147,7 +147,7 @@ def are_a_series(case: Case) -> str | None:
 
 
 def differ_between_runs(case: Case) -> str | None:
-    if case.run_coverage < MOST_RUNS:
+    if case.run_coverage < LEAST_RUN_SHARE:
         return "they hold in only some of the runs"
     runs = np.unique(case.runs, return_inverse=True)[1]
     along, squares = (

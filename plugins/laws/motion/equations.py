@@ -13,7 +13,7 @@ from ngcg_plugins.laws.motion.algebra import ZERO, shortened
 from ngcg_plugins.laws.motion.reading import Reading
 from ngcg_plugins.laws.motion.windows import Windows
 
-SHOWN_DIGITS = 4  # a recording seldom gives more
+EQUATION_DIGITS = 4  # a recording seldom gives more
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,9 @@ class Equations:
         """As text. A rate that is one of the recorded `columns` is defined first."""
         reading, sides = self.reading, zip(self.momenta, self._totals, strict=True)
         known = [name for name, rate in reading.rates.items() if rate.name in columns]
-        lines = [f"d/dt ({n}) = {shortened(reading.velocity(n), SHOWN_DIGITS)}" for n in known]
+        lines = [f"d/dt ({n}) = {shortened(reading.velocity(n), EQUATION_DIGITS)}" for n in known]
         return lines + [
-            f"d/dt ({shortened(left, SHOWN_DIGITS)}) = {shortened(right, SHOWN_DIGITS)}"
+            f"d/dt ({shortened(left, EQUATION_DIGITS)}) = {shortened(right, EQUATION_DIGITS)}"
             for left, right in sides
         ]
 

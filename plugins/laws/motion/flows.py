@@ -26,7 +26,7 @@ from ngcg_plugins.laws.motion.selection import (
 )
 from ngcg_plugins.laws.motion.windows import Windows
 
-SLIGHT = 0.3  # of a variable's rate of change: a larger loss is part of what drives the motion
+SLIGHT_LOSS = 0.3  # of a variable's rate of change: a larger loss is part of what drives the motion
 STEADY = 0.005  # of the changes in a law's terms: what the errors of the fitted rates leave over
 PROBED_STATES = 500  # states at which a law is required of the equations
 
@@ -106,7 +106,8 @@ def dynamics_of(
         (place, term, value)
         for place, term, value in flow.chosen
         if not (value < 0 and (place, term) in dampings)
-        or abs(value) * np.sqrt(np.mean(evaluate_all([term], at) ** 2)) > SLIGHT * motion[place]
+        or abs(value) * np.sqrt(np.mean(evaluate_all([term], at) ** 2))
+        > SLIGHT_LOSS * motion[place]
     ]
     forces = [add(*(v * term for i, term, v in kept if i == place)) for place in range(len(names))]
     if not (laws := _first_integrals(forces, names, at)):

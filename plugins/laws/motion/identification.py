@@ -12,20 +12,20 @@ from ngcg.data import Array
 from ngcg_plugins.laws.motion import stretches
 from ngcg_plugins.laws.motion.chart import Chart, charts_of
 from ngcg_plugins.laws.motion.flows import Flow, flow_of
-from ngcg_plugins.laws.motion.lagrangian import ROUGH, Lagrangian, Problem
+from ngcg_plugins.laws.motion.lagrangian import ROUGH_FIT, Lagrangian, Problem
 from ngcg_plugins.laws.motion.recording import Mask, Recording
 from ngcg_plugins.laws.motion.rivals import rivals_of
 from ngcg_plugins.laws.motion.windows import Windows
 
 FITTED_WINDOWS = 400  # more would slow the search, and not change its choice
-MOST_TURNS, TRIMMING_TURNS = 7, 3  # in the first few, the worst windows are trimmed away
+MOST_ROUNDS, TRIMMING_TURNS = 7, 3  # in the first few, the worst windows are trimmed away
 HOPELESS = 0.35  # of a column's motion, unexplained even where the fit is best
 HEAVY_TAIL = 1.5  # the error on all windows over that on the best: beyond noise's own
 COASTING = 0.05  # of a speed in a half-width: a slighter acceleration is no scale for an error
 LEAST_STRAY = 0.01  # of the motion: a window with less unexplained does a fit no harm
 CLEAR_GAIN = 2.0  # times less error, which no choice of easier windows gives
 FEWEST_WINDOWS = 6
-SETTLED = 0.1  # of the windows: if fewer change sides, another turn would change nothing
+SETTLED_SHARE = 0.1  # of the windows: if fewer change sides, another turn would change nothing
 
 Fitted = TypeVar("Fitted")
 
@@ -90,7 +90,7 @@ def lagrangian_of(
     for chart in charts_of(recording, angles):
         if is_late():
             return None
-        if best and best.model.fit.levels.max() < ROUGH:
+        if best and best.model.fit.levels.max() < ROUGH_FIT:
             found = _on_the_same_windows(chart, best)
         else:
             found = _in_turns(whole, _lagrangian_turn(chart, whole.problem))
@@ -157,7 +157,7 @@ def _from_other_starts(
         stretches.lively_and_smooth(whole.changes, whole.active, windows),
     )
     for start in starts:
-        if best and best.share < ROUGH:
+        if best and best.share < ROUGH_FIT:
             break
         found = _in_turns(replace(whole, trusted=start), turn)
         if found and (best is None or _is_better(found, best)):
@@ -173,7 +173,7 @@ def _is_better(found: Found[Fitted], best: Found[Fitted]) -> bool:
 
 def _in_turns(whole: Whole, turn: Turn[Fitted]) -> Found[Fitted] | None:
     windows, trusted, found, is_trimming = whole.problem.windows, whole.trusted, None, True
-    for count in range(MOST_TURNS):
+    for count in range(MOST_ROUNDS):
         if trusted.sum() < FEWEST_WINDOWS:
             break
         chosen = windows.only(trusted, FITTED_WINDOWS)
@@ -194,14 +194,14 @@ def _in_turns(whole: Whole, turn: Turn[Fitted]) -> Found[Fitted] | None:
         is_mixed = bool(usual > HEAVY_TAIL * least)
         if least > HOPELESS and not (is_trimming and is_mixed):
             return None
-        if is_trimming := is_trimming and is_mixed and (usual > ROUGH or not count):
+        if is_trimming := is_trimming and is_mixed and (usual > ROUGH_FIT or not count):
             trusted = best
             continue
         is_explained = local < stretches.EXPLAINED
         usual_errors = _levels(errors[best | (trusted & is_explained)])
         obeying = stretches.obeying(errors, usual_errors, LEAST_STRAY)
         trusted = whole.active & is_explained & stretches.inset(obeying, windows)
-        if is_final and np.sum(trusted != found.trusted) < SETTLED * trusted.sum():
+        if is_final and np.sum(trusted != found.trusted) < SETTLED_SHARE * trusted.sum():
             break
     return found
 

@@ -65,9 +65,8 @@ class EquationsOfMotion(LawKind):
             return
         model = identified(context.train, survey, lambda: context.seconds_left < 0)
         if model:
-            context.searched(
-                "equations of motion" + (f" (set aside: {model.doubt})" * bool(model.doubt))
-            )
+            why = f" (set aside: {model.doubt})" if model.doubt else ""
+            context.searched(f"equations of motion{why}")
         self._model = None if not model or model.doubt else model
 
     def explains_all(self, context: LawContext) -> bool:

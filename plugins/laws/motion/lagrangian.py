@@ -14,7 +14,7 @@ from ngcg_plugins.laws.motion.chart import Chart, unit_symbol
 from ngcg_plugins.laws.motion.grammar import Term, families_of
 from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.selection import (
-    FLOOR,
+    ERROR_FLOOR,
     KNEE_FLOOR,
     KNEE_PENALTY,
     MOST_STEPS,
@@ -31,10 +31,10 @@ from ngcg_plugins.laws.motion.selection import (
 from ngcg_plugins.laws.motion.windows import Windows
 
 ORIGIN_WEIGHT = 0.9  # of a term: (x - 5)**2 reads better than x**2 - 10*x
-ROUGH = 0.03  # of the motion: with more unexplained, the last fit may be no good start
+ROUGH_FIT = 0.03  # of the motion: with more unexplained, the last fit may be no good start
 UNIT_WEIGHT = 1.5  # so that a sine in odd units must fit better than a quartic
 RIPPLE = 0.15  # of the motion
-NUDGE = 1e-5  # of a coordinate's spread, for the derivative in its origin
+ORIGIN_NUDGE = 1e-5  # of a coordinate's spread, for the derivative in its origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,9 @@ class Problem:
 
     def columns(self, chart: Chart, terms: Sequence[Term]) -> Columns:
         columns = chart.columns(terms, self.recording, self.windows, self.motion)
-        return replace(columns, weights=self.weights, floor=KNEE_FLOOR if self.is_strict else FLOOR)
+        return replace(
+            columns, weights=self.weights, floor=KNEE_FLOOR if self.is_strict else ERROR_FLOOR
+        )
 
     @cached_property
     def penalty(self) -> float:
@@ -88,7 +90,7 @@ class Problem:
             support = [terms.index(term) for term in before.terms]
             fit = search.refitted(support, before.fit.coefficients)
         fits = [search.descended(fit)] if fit else []
-        if not fits or fits[0].levels.max() > ROUGH:
+        if not fits or fits[0].levels.max() > ROUGH_FIT:
             fits += _from_each_start(search, terms, chart)
         if not fits:
             return None
@@ -155,12 +157,14 @@ class Problem:
         jacobian, residual = linearised(self.columns(chart, model.terms), fit)
         shifts = []
         for place in free:
-            nudge = NUDGE * self._spreads(model)[place]
+            nudge = ORIGIN_NUDGE * self._spreads(model)[place]
             origins = chart.origins + nudge * np.eye(len(self.motion))[place]
             columns = self.columns(replace(chart, origins=origins), model.terms)
             other = evaluated(columns, fit.support, fit.coefficients) or fit
             moved = linearised(columns, replace(other, levels=fit.levels))[1] - residual
-            shifts.append(moved / nudge * (np.abs(moved).max() > NUDGE**2))  # not for round-off
+            shifts.append(
+                moved / nudge * (np.abs(moved).max() > ORIGIN_NUDGE**2)
+            )  # not for round-off
         return np.column_stack([jacobian, *shifts]), residual
 
     def _stepped(self, model: Lagrangian, free: Sequence[int], step: Array) -> tuple[Array, Array]:

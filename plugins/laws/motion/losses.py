@@ -23,8 +23,8 @@ FOUND_BY = "equations_of_motion"
 PLAIN_WEIGHT, EVEN_WEIGHT = 1.0, 0.5  # of a linear loss in one equation, and alike in all
 BARRED = 100.0  # in loss, for friction that adds energy
 FEWEST_BLOCKS = 40  # of rows, which are averaged; if there are more, each is a half-width long
-FLOOR = 3e-4  # of the size of a law's terms: the smoothing's own error
-CLEAR_GAIN = 0.35  # in loss: a rise explains as much as all that is left
+BUDGET_FLOOR = 3e-4  # of the size of a law's terms: the smoothing's own error
+CLEAR_RISE = 0.35  # in loss: a rise explains as much as all that is left
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def friction_of(
     others = (one for one in neighbours(chosen) if len(one) == len(chosen) and one != chosen)
     has_rival = any(score(one) < score(chosen) + penalty for one in others)
     gain = best.loss - min(budgets.fit((k,)).loss for k in every)
-    rises = not chosen and gain > CLEAR_GAIN + penalty
+    rises = not chosen and gain > CLEAR_RISE + penalty
     return Friction([losses[k] for k in chosen], best.strengths, best.errors, has_rival, rises)
 
 
@@ -145,13 +145,13 @@ class _Budgets:
         values, terms = np.array(self.values), np.array(self.integrals)[..., list(support)]
         left = values
         for _ in range(3):
-            levels = np.sqrt((left**2).sum(1, keepdims=True) + FLOOR**2)
+            levels = np.sqrt((left**2).sum(1, keepdims=True) + BUDGET_FLOOR**2)
             design = (terms / levels[..., None]).reshape(values.size, len(support))
             sizes = np.linalg.norm(design, axis=0) + 1e-300
             solver = np.linalg.pinv(design / sizes) / sizes[:, None]
             strengths = solver @ (values / levels).ravel()
             left = values - terms @ strengths
-        squares = (left**2).sum(1) + FLOOR**2
+        squares = (left**2).sum(1) + BUDGET_FLOOR**2
         # What is left may wander, and then the blocks are far from independent.
         memory = np.clip(np.max((left[:, 1:] * left[:, :-1]).sum(1) / squares), 0, 1)
         independent = max((values.shape[1] - self.stretches) * (1 - memory) / (1 + memory), 3.0)

@@ -24,7 +24,10 @@ from ngcg_plugins.laws.motion.symmetries import Generator, symmetries
 
 ORIGIN_DIGITS = 1e-3  # of a coordinate's spread: a finer origin changes nothing that shows
 COEFFICIENT_DIGITS = 6  # of a coefficient
-SIGMAS, LOOSEST_SNAP = 3.0, 0.02  # a coefficient this near to 1 or 2, and this well known, is that
+SNAP_SIGMAS, LOOSEST_SNAP = (
+    3.0,
+    0.02,
+)  # a coefficient this near to 1 or 2, and this well known, is that
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +123,10 @@ def _relative(values: Array, covariance: Array) -> tuple[Array, Array]:
     values, covariance = values / abs(values[0]), change @ covariance @ change.T
     for place in range(1, len(values)):
         error, near = math.sqrt(max(covariance[place, place], 0)), round(values[place])
-        if abs(near) in (1, 2) and abs(values[place] - near) < SIGMAS * error < LOOSEST_SNAP * 3:
+        if (
+            abs(near) in (1, 2)
+            and abs(values[place] - near) < SNAP_SIGMAS * error < LOOSEST_SNAP * 3
+        ):
             gain = covariance[place] / covariance[place, place]
             values = values + gain * (near - values[place])
             covariance = covariance - np.outer(gain, covariance[place])

@@ -43,7 +43,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
 FEW_COORDINATES = 2  # as of a thrown ball: for so few, a single turn may be enough
-RECURS = 1.5  # turns of some variable in a run, on average: few relaxations have more than one
+LEAST_TURNS = 1.5  # turns of some variable in a run, on average: few relaxations have more than one
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
 UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
@@ -83,7 +83,7 @@ def _replaces(model: Model, best: Model) -> bool:
 def _swings_enough(recording: Recording, must_recur: bool) -> bool:
     """Relaxations obey countless equations, and searching them for one would only cost time."""
     swings = swings_of(recording.slopes, recording.curves.starts).max()
-    return bool(swings >= (RECURS * len(np.unique(recording.runs)) if must_recur else 1))
+    return bool(swings >= (LEAST_TURNS * len(np.unique(recording.runs)) if must_recur else 1))
 
 
 def _is_short(flow: Model) -> bool:

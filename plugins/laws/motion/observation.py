@@ -15,7 +15,7 @@ from ngcg_plugins.laws.motion.recording import Mask, Recording, recorded, select
 from ngcg_plugins.laws.motion.trial import Model
 from ngcg_plugins.laws.motion.windows import Windows
 
-MOST_RUNS = 60  # more would not tighten a bound enough to be worth their smoothing
+OBSERVED_RUNS = 60  # more would not tighten a bound enough to be worth their smoothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def _keys(data: Trajectories) -> Array:
 def observed(model: Model, data: Trajectories) -> Observation | None:
     """None if nothing in the data moves freely."""
     reading = model.equations.reading
-    chosen = np.unique(np.linspace(0, data.count - 1, MOST_RUNS).astype(int))
+    chosen = np.unique(np.linspace(0, data.count - 1, OBSERVED_RUNS).astype(int))
     raw = with_angles(unwrapped(selected(data, data.names).take(chosen)), model.rods)
     raw = selected(raw, tuple(dict.fromkeys([*model.columns.coordinates, *reading.coordinates])))
     if not (recording := recorded(raw, model.clock)) or not len(windows := Windows.of(recording)):

@@ -15,7 +15,7 @@ from ngcg.tables import fresh
 from ngcg_plugins.laws.motion.recording import Recording
 from ngcg_plugins.laws.motion.windows import Windows
 
-FOLLOWS = 0.15  # of a column: the most that is left of it, if it is another's rate
+RATE_MISFIT = 0.15  # of a column: the most that is left of it, if it is another's rate
 LONGEST_LAG = 2.0  # rows by which a logger's rate may trail its position
 REPEATS = 0.02  # of a column's spread: the most that is left of it, if others give it
 SAMPLED_ROWS = 2000  # enough to see an identity
@@ -94,7 +94,7 @@ def recorded_rates(recording: Recording, windows: Windows) -> dict[str, Rate]:
         blunted = (2 * row) ** 2 * (bend @ bend) / (rate @ rate) / 6
         for other, scale, misfit in zip(curves.names, scales, misfits, strict=True):
             is_same = -SAME_UNIT < 1 - scale < SAME_UNIT + blunted
-            if other != name and misfit < FOLLOWS:
+            if other != name and misfit < RATE_MISFIT:
                 found.append((name, Rate(other, 1.0 if is_same else float(scale), float(misfit))))
     # An oscillator's position is also the rate of its velocity, but with the opposite sign.
     found.sort(key=lambda pair: (pair[1].scale != 1, pair[1].scale < 0, pair[1].misfit))

@@ -12,13 +12,13 @@ from ngcg_plugins.fitting.smoothing import best_windows, centres, smoothed
 
 Mask = NDArray[np.bool_]
 
-GAP_STEPS = 4.5  # usual steps: up to three dropped frames in a row are bridged
+BRIDGED_STEPS = 4.5  # usual steps: up to three dropped frames in a row are bridged
 # Second differences over first: 1.7 for white noise, 1.4 for a random walk, 1 at six rows a period.
-SMOOTH = 1.0
+SMOOTH_RATIO = 1.0
 # Third differences over second are 2 sin(ωl/2) at the lag l, so this at a quarter of the period.
 QUARTER_PERIOD = 2**0.5
 HALF_WIDTH = 1.6  # quarter periods: the bump's response to noise then peaks near the signal's
-LEAST_HALF, AMPLE_HALF = 4, 12  # rows: with twice the second, blocks of rows are averaged
+NARROWEST_HALF, AMPLE_HALF = 4, 12  # rows: with twice the second, blocks of rows are averaged
 AMPLE_WINDOWS = 80  # half-widths in all the rows
 BUMP_BEND = 7.3  # the norm of the bump's second derivative, times its half-width to the power 2.5
 KNOCKS = 0.05  # of the rows: the roughest count for no more than the rest
@@ -67,7 +67,7 @@ def selected(data: Trajectories, names: tuple[str, ...]) -> Trajectories:
 def unwrapped(data: Trajectories) -> Trajectories:
     """With the whole turns put back into each column that spans one turn and jumps across it."""
     states, waits = data.states.copy(), np.diff(data.times, prepend=data.times[0])
-    is_break = (waits > GAP_STEPS * np.median(waits)) | (np.diff(data.owner, prepend=0) > 0)
+    is_break = (waits > BRIDGED_STEPS * np.median(waits)) | (np.diff(data.owner, prepend=0) > 0)
     for values in states.T:
         for turn in (turn for turn in TURNS if WRAP * turn < np.ptp(values) < 1.02 * turn):
             steps = np.diff(values, prepend=values[0]) / turn
@@ -80,13 +80,13 @@ def unwrapped(data: Trajectories) -> Trajectories:
 def timed(data: Trajectories) -> tuple[Clock, Mask] | None:
     """The clock that suits the fastest motion, and which columns are smooth; None if none is."""
     step = float(np.median(np.diff(data.times)[np.diff(data.owner) == 0]))
-    data = gapless(data, GAP_STEPS * step)[0]
+    data = gapless(data, BRIDGED_STEPS * step)[0]
     widest = int(np.median(np.repeat(data.lengths, data.lengths))) // 3
     if widest < 2:
         return None
     lags = np.unique(np.geomspace(1, widest, 2 + int(5 * np.log(widest))).round().astype(int))
     sizes = np.array([_differences(data, lag) for lag in lags]) + 1e-300
-    is_smooth = (sizes[:, 1] / sizes[:, 0]).min(0) < SMOOTH
+    is_smooth = (sizes[:, 1] / sizes[:, 0]).min(0) < SMOOTH_RATIO
     if not is_smooth.any():
         return None
     own = sizes[..., is_smooth].T  # (variable, order, lag)
@@ -94,7 +94,7 @@ def timed(data: Trajectories) -> tuple[Clock, Mask] | None:
     half = min(HALF_WIDTH * min(quarters), 0.75 * widest)
     # Few rows give more windows if those are narrower, as far as the noise allows.
     least = max(half / 2, *(_quiet_half(lags, one, half / HALF_WIDTH) for one in own))
-    half = max(round(min(half, max(least, len(data.times) / AMPLE_WINDOWS))), LEAST_HALF)
+    half = max(round(min(half, max(least, len(data.times) / AMPLE_WINDOWS))), NARROWEST_HALF)
     block = max(half // AMPLE_HALF, 1)
     return Clock(step * block, round(half / block), block), is_smooth
 
@@ -129,9 +129,9 @@ def _quarter_period(lags: Indices, ratios: Array) -> float:
 
 def is_simulated(data: Trajectories, clock: Clock) -> bool:
     """Whether the rows are smoother than any instrument's, even after a logger's filter."""
-    data = gapless(data, GAP_STEPS * clock.step / clock.block, 2 * LEAST_HALF + 1)[0]
-    rows = centres(data, LEAST_HALF)[:TIMED_ROWS]
-    values = smoothed(data.times, data.states, rows, data.times[rows], LEAST_HALF, 7)[0]
+    data = gapless(data, BRIDGED_STEPS * clock.step / clock.block, 2 * NARROWEST_HALF + 1)[0]
+    rows = centres(data, NARROWEST_HALF)[:TIMED_ROWS]
+    values = smoothed(data.times, data.states, rows, data.times[rows], NARROWEST_HALF, 7)[0]
     misses = np.median(np.abs(values - data.states[rows]), 0)
     return bool((misses < SIMULATED_MISS * data.states.std(0)).all())
 
@@ -159,7 +159,7 @@ def excerpt(data: Trajectories, clock: Clock) -> Trajectories:
 
 def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Recording | None:
     """None if no stretch is as long as a window. `narrowing` smooths less than predicts best."""
-    data, longest = _in_blocks(data, clock), min(GAP_STEPS, clock.half / 2 + 0.5) * clock.step
+    data, longest = _in_blocks(data, clock), min(BRIDGED_STEPS, clock.half / 2 + 0.5) * clock.step
     data, runs = gapless(data, longest, 2 * clock.half + 1)
     if not data.count:
         return None

@@ -10,7 +10,7 @@ from ngcg.data import Array
 from ngcg.formula.tree import split_power
 from ngcg_plugins.laws.motion.chart import Chart
 from ngcg_plugins.laws.motion.grammar import families_of, is_long
-from ngcg_plugins.laws.motion.lagrangian import ROUGH, Lagrangian, Problem, started
+from ngcg_plugins.laws.motion.lagrangian import ROUGH_FIT, Lagrangian, Problem, started
 from ngcg_plugins.laws.motion.selection import fitted
 
 SWINGS = np.geomspace(0.3, 30, 120)  # radians, as a spread: from a small swing to many turns
@@ -21,7 +21,7 @@ FACTORS = 1 + 0.1 * 0.5 ** np.arange(10)  # by which the unit is nudged, ever mo
 
 def rivals_of(model: Lagrangian, problem: Problem) -> list[Lagrangian]:
     powers = (split_power(term.factor)[1] for term in model.terms)
-    is_rough = model.fit.levels.max() > ROUGH or is_long(model.terms, len(model.chart.names))
+    is_rough = model.fit.levels.max() > ROUGH_FIT or is_long(model.terms, len(model.chart.names))
     if not (is_rough or max(powers) > 2):
         return []
     found = (_in_fitted_units(model, problem), _about_a_pivot(model, problem))

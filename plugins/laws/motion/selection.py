@@ -18,7 +18,9 @@ import numpy as np
 
 from ngcg.data import Array
 
-FLOOR = 3e-3  # of the motion: what is left below this is smoothing's own error, and earns no term
+ERROR_FLOOR = (
+    3e-3  # of the motion: what is left below this is smoothing's own error, and earns no term
+)
 GAUGE = 0.05  # the loss for a step that doubles a mass: the overall scale is otherwise free
 MOST_STEPS, SETTLED_LOSS = 8, 2e-3  # of Gauss–Newton; the second is far below any term's penalty
 TRIED = 3  # moves of each kind that are fitted in full
@@ -46,7 +48,7 @@ class Columns:
     slots: Array
     back: Array
     weights: Array
-    floor: float = FLOOR
+    floor: float = ERROR_FLOOR
 
     def only(self, support: Sequence[int]) -> Columns:
         chosen = list(support)
@@ -184,8 +186,8 @@ class Search:
             for _ in range(MOST_TERMS // (2 * len(masses))):
                 squares = np.einsum("wk,wk->k", left, left)
                 gains = (left[:, mass] @ left) ** 2 / squares
-                after = np.maximum(squares[mass] - gains, 0) + FLOOR**2
-                scores = np.log(after / (squares[mass] + FLOOR**2)) / 2 + self.penalties / 2
+                after = np.maximum(squares[mass] - gains, 0) + ERROR_FLOOR**2
+                scores = np.log(after / (squares[mass] + ERROR_FLOOR**2)) / 2 + self.penalties / 2
                 scores = np.where(is_open & (squares > COLLINEAR), scores, np.inf)
                 if not scores[term := int(scores.argmin())] < 0:
                     break

@@ -9,7 +9,7 @@ from ngcg_plugins.laws.motion.equations import Equations
 from ngcg_plugins.laws.motion.recording import Clock, selected
 
 STEPS_IN_A_HALF = 8  # of Runge–Kutta, in a window's half-width: about twenty to a period
-MOST_STEPS = 4000  # more swings than a plot can show
+SIMULATED_STEPS = 4000  # more swings than a plot can show
 
 
 def simulated(equations: Equations, stretches: Trajectories, clock: Clock) -> Trajectories:
@@ -19,7 +19,7 @@ def simulated(equations: Equations, stretches: Trajectories, clock: Clock) -> Tr
     firsts = data.starts[:-1] + np.minimum(clock.half, data.lengths // 2)
     step = clock.step * min(clock.half / STEPS_IN_A_HALF, 1) / 1.5
     durations = data.times[data.starts[1:] - 1] - data.times[firsts]
-    counts = np.minimum(durations / step, MOST_STEPS).astype(int) + 1
+    counts = np.minimum(durations / step, SIMULATED_STEPS).astype(int) + 1
 
     def rate(states: Array) -> Array:
         return equations.flow(dict(zip(names, states.T, strict=True)))

@@ -8,13 +8,15 @@ from ngcg.data import Array, Indices
 from ngcg_plugins.laws.motion.recording import Mask, Recording
 from ngcg_plugins.laws.motion.windows import Windows
 
-AT_REST = 0.04  # of the speed that the liveliest tenth of the windows pass
+RESTING_SPEED = 0.04  # of the speed that the liveliest tenth of the windows pass
 STRAY = 4.0  # times the usual error of a window: noise seldom gives this, and a hand soon does
 HARMLESS = 0.05  # of the motion: a window with less unexplained is free, however exact the rest
 BEST_SHARE = 0.6  # of the windows, which are trusted while the equations are still rough
 FEW_SHARE, STANDS_OUT = 0.1, 3.0  # or only those within three times of the best tenth
 EXPLAINED = 0.4  # the most of its own motion that a free window leaves: a gentle hand leaves all
-FAINT = 0.15  # of the longest path among the stretches: a shorter one is mostly its noise and ends
+SHORT_PATH = (
+    0.15  # of the longest path among the stretches: a shorter one is mostly its noise and ends
+)
 LIVELY_SHARE = 0.3  # of the windows
 HAND_REACH = 3  # half-widths: so far from its plain work, a hand may still be touching
 SHORTEST = 2  # half-widths beyond one window: a hand may mimic free motion for less
@@ -33,7 +35,7 @@ def moving(recording: Recording, windows: Windows) -> Mask:
     """(window,)."""
     squares = windows.rate(recording.curves.states) ** 2
     speeds = np.sqrt(nearby((squares / (squares.mean(0) + 1e-300)).sum(1), windows, 1))
-    return speeds > AT_REST * np.quantile(speeds, 0.9)
+    return speeds > RESTING_SPEED * np.quantile(speeds, 0.9)
 
 
 def calmed(motion: Array, windows: Windows, chosen: Mask) -> Array:
@@ -130,7 +132,7 @@ def telling(stretches: list[Indices], recording: Recording) -> list[Indices]:
     return [
         rows
         for rows, path, run in zip(stretches, paths, runs, strict=True)
-        if path >= FAINT * paths[runs == run].max()
+        if path >= SHORT_PATH * paths[runs == run].max()
     ]
 
 

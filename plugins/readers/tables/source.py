@@ -35,6 +35,8 @@ class TableStudy(Study):
         result = super().discover(progress)
         if (result.partial and len(result.variables) > 1) or not _may_gain(result, self.data()):
             return result
+        if not self.settings.options.get("equations_of_motion.enabled", True):
+            return result
         spent = result.timings["total"]
         if (limit := self.settings.time_limit) and spent >= limit:
             return result
