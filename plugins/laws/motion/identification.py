@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,7 +13,8 @@ from ngcg.data import Array
 from ngcg_plugins.laws.motion import stretches
 from ngcg_plugins.laws.motion.chart import Chart, charts_of
 from ngcg_plugins.laws.motion.flows import Flow, flow_of
-from ngcg_plugins.laws.motion.lagrangian import ROUGH_FIT, Lagrangian, Problem
+from ngcg_plugins.laws.motion.grammar import families_of
+from ngcg_plugins.laws.motion.lagrangian import ROUGH_FIT, Lagrangian, Problem, started
 from ngcg_plugins.laws.motion.recording import Mask, Recording
 from ngcg_plugins.laws.motion.rivals import rivals_of
 from ngcg_plugins.laws.motion.windows import Windows
@@ -20,6 +22,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 FITTED_WINDOWS = 400  # more would slow the search, and not change its choice
 MOST_ROUNDS, TRIMMING_TURNS = 7, 3  # in the first few, the worst windows are trimmed away
 HOPELESS = 0.35  # of a column's motion, unexplained even where the fit is best
+PROMISING = 0.1  # of the motion: the most that the usual terms leave, if a few more will explain it
 HEAVY_TAIL = 1.5  # the error on all windows over that on the best: beyond noise's own
 COASTING = 0.05  # of a speed in a half-width: a slighter acceleration is no scale for an error
 LEAST_STRAY = 0.01  # of the motion: a window with less unexplained does a fit no harm
@@ -82,10 +85,15 @@ def motion_of(recording: Recording, windows: Windows, order: int) -> Array:
 
 
 def lagrangian_of(
-    recording: Recording, angles: Collection[str], is_late: Callable[[], bool]
+    recording: Recording, angles: Collection[str], is_raw: bool, is_late: Callable[[], bool]
 ) -> Found[Lagrangian] | None:
-    """The best in any chart, less the terms that are too slight to be believed."""
+    """The best in any chart, less the terms that are too slight to be believed.
+
+    is_raw: a hand may be in it, so that a poor first fit is no reason to give up.
+    """
     whole = Whole.of(recording, 2)
+    if not (is_raw or _is_promising(whole, angles)):
+        return None
     best: Found[Lagrangian] | None = None
     for chart in charts_of(recording, angles):
         if is_late():
@@ -97,12 +105,26 @@ def lagrangian_of(
         if found and (best is None or _score(found) < _score(best)):
             best = found
     chart = best.model.chart if best else next(charts_of(recording, angles))
-    best = _from_other_starts(whole, best, _lagrangian_turn(chart, whole.problem))
+    if is_raw:
+        best = _from_other_starts(whole, best, _lagrangian_turn(chart, whole.problem))
     if best is None or is_late():
         return None
     rivals = [replace(best, model=model) for model in rivals_of(best.model, best.problem)]
     best = min([best, *rivals], key=_score)
     return replace(best, model=best.problem.pruned(best.model))
+
+
+def _is_promising(whole: Whole, angles: Collection[str]) -> bool:
+    """Whether some textbook rig fits the middle of the runs fairly well as it stands."""
+    middles = stretches.middles(whole.active, whole.problem.windows, whole.problem.recording)
+    problem = whole.problem.on(middles, FITTED_WINDOWS // 2)
+    for chart in charts_of(problem.recording, angles):
+        terms = chart.terms(problem.recording)
+        own = [terms[k] for k in sorted({*chain(*families_of(terms, chart.names).values())})]
+        fit = started(problem.search(chart, own), own, range(len(own)))
+        if fit and fit.levels.max() < PROMISING:
+            return True
+    return False
 
 
 def _score(found: Found[Lagrangian]) -> float:
@@ -176,9 +198,7 @@ def _in_turns(whole: Whole, turn: Turn[Fitted]) -> Found[Fitted] | None:
     for count in range(MOST_ROUNDS):
         if trusted.sum() < FEWEST_WINDOWS:
             break
-        chosen = windows.only(trusted, FITTED_WINDOWS)
-        weights = whole.problem.weights[np.isin(windows.centres, chosen.centres)]
-        problem = replace(whole.problem, windows=chosen, weights=weights)
+        problem = whole.problem.on(trusted, FITTED_WINDOWS)
         if not (outcome := turn(problem, found.model if found else None)):
             break
         model, errors, is_final = outcome

@@ -130,8 +130,11 @@ class EquationsOfMotion(LawKind):
             f"It follows from the equations of motion, which leave {percent(share)} of the motion "
             "unexplained on stretches that the fit never saw."
         )
-        is_lone = candidate.rate is None and data.count < SEVERAL_RUNS
-        return Verdict("relations" if is_lone else "laws", reason)
+        if candidate.rate:
+            return Verdict("laws", reason)
+        if not seen.free[seen.active].all():  # what was left out may be the system's own doing
+            return Verdict("approximate", f"{reason} It holds where the motion is free.")
+        return Verdict("relations" if data.count < SEVERAL_RUNS else "laws", reason)
 
     def listed(
         self,

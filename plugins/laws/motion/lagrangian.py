@@ -12,11 +12,12 @@ from ngcg.data import Array
 from ngcg.formula import ONE
 from ngcg_plugins.laws.motion.chart import Chart, unit_symbol
 from ngcg_plugins.laws.motion.grammar import Term, families_of
-from ngcg_plugins.laws.motion.recording import Recording
+from ngcg_plugins.laws.motion.recording import Mask, Recording
 from ngcg_plugins.laws.motion.selection import (
     ERROR_FLOOR,
     KNEE_FLOOR,
     KNEE_PENALTY,
+    LEAP,
     MOST_STEPS,
     SETTLED_LOSS,
     Columns,
@@ -60,6 +61,12 @@ class Problem:
     weights: Array
     is_strict: bool = False
 
+    def on(self, chosen: Mask, most: int) -> Problem:
+        """The same on the `chosen` windows, or on `most` of them."""
+        windows = self.windows.only(chosen, most)
+        weights = self.weights[np.isin(self.windows.centres, windows.centres)]
+        return replace(self, windows=windows, weights=weights)
+
     def columns(self, chart: Chart, terms: Sequence[Term]) -> Columns:
         columns = chart.columns(terms, self.recording, self.windows, self.motion)
         return replace(
@@ -80,7 +87,9 @@ class Problem:
         is_defined = np.isfinite(columns.residuals).all((0, 1))
         columns.residuals[..., ~is_defined] = 0
         weights = np.array([term.weight for term in terms])
-        return Search(columns, np.where(is_defined, self.penalty * weights, np.inf))
+        size = len(self.motion)  # masses, links, friction and forces, and some that may go again
+        most = size * (size + 1) // 2 + 3 * size + 1 + LEAP
+        return Search(columns, np.where(is_defined, self.penalty * weights, np.inf), most)
 
     def selected(self, chart: Chart, before: Lagrangian | None) -> Lagrangian | None:
         """From the terms of the model `before`, or else from a spring for each coordinate."""

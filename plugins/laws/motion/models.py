@@ -15,6 +15,7 @@ from ngcg_plugins.laws.motion.collisions import momenta_of
 from ngcg_plugins.laws.motion.equations import joined
 from ngcg_plugins.laws.motion.identification import (
     FEWEST_WINDOWS,
+    PROMISING,
     first_order_flow,
     lagrangian_of,
 )
@@ -44,6 +45,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
 FEW_COORDINATES = 2  # as of a thrown ball: for so few, a single turn may be enough
 LEAST_TURNS = 1.5  # turns of some variable in a run, on average: few relaxations have more than one
+RUNS_BY_HAND = 16  # of the search: more were cut out by a program, and hold no hand
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
 UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
@@ -62,7 +64,7 @@ def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) 
     noise = dict(zip(survey.names, np.maximum(survey.noise, survey.rounding), strict=True))
     movers = {*data.names} - {rate.name for rate in rates.values()}
     source = Source(noise, is_simulated(data, recording.clock), movers)
-    readings = _Readings(data, recording, smooth, rates, taken, source, is_late)
+    readings = _Readings(data, recording, smooth, rates, taken, source, bool(survey.pairs), is_late)
     best: Model | None = None
     for model, is_sure in readings.models():
         if best is None or _replaces(model, best):
@@ -105,6 +107,7 @@ class _Readings:
     rates: dict[str, Rate]
     taken: Sequence[str]
     source: Source
+    is_paired: bool
     is_late: Callable[[], bool]
 
     def models(self) -> Iterator[tuple[Model, bool]]:
@@ -124,8 +127,16 @@ class _Readings:
         if place_tells_speed(self.recording):
             return
         reading = with_rates(self.smooth, {}, self.taken)
-        model = self._mechanical(self._independent(reading), self.data)
-        if model and not (flow and _is_short(flow) and flow.unexplained < model.unexplained):
+        is_state = self.is_paired and len(self.smooth) > FEW_COORDINATES
+        is_likely = not (self.is_paired or (flow and flow.unexplained < PROMISING))
+        model = (
+            None
+            if is_state
+            else self._mechanical(self._independent(reading), self.data, is_likely=is_likely)
+        )
+        # Columns that follow each other, or obey a short flow, may be a whole state already.
+        most = SURE if self.is_paired else flow.unexplained if flow and _is_short(flow) else np.inf
+        if model and model.unexplained < most:
             yield model, not model.doubt
         if model := self._collision(reading):
             yield model, True
@@ -165,13 +176,18 @@ class _Readings:
         return replace(model, laws=laws, rods=rods, columns=columns.only(joined_up))
 
     def _mechanical(
-        self, reading: Reading, data: Trajectories, angles: Sequence[str] = ()
+        self,
+        reading: Reading,
+        data: Trajectories,
+        angles: Sequence[str] = (),
+        is_likely: bool = True,
     ) -> Model | None:
         """Of those parts of the system whose equations are believed, if there are any."""
         recording = self._own_recording(reading, data)
         if not recording or not _swings_enough(recording, len(reading.rates) > FEW_COORDINATES):
             return None
-        if not (found := lagrangian_of(recording, angles, self.is_late)):
+        is_raw = is_likely and not self.source.is_simulated and data.count < RUNS_BY_HAND
+        if not (found := lagrangian_of(recording, angles, is_raw, self.is_late)):
             return None
         trial, models = Trial(found, reading.states(recording), self.source), []
         for part in mechanics.parts_of(found.model, found.problem, reading):

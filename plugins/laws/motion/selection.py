@@ -149,10 +149,11 @@ def fitted(own: Columns, support: Sequence[int], start: Array) -> Fit | None:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """penalties: (term,), in loss; infinite for a term that may not be chosen."""
+    """penalties: (term,), in loss; infinite for a term that may not be chosen. most: terms."""
 
     columns: Columns
     penalties: Array
+    most: int = MOST_TERMS
     _passed: set[frozenset[int]] = field(default_factory=set)
 
     def score(self, fit: Fit) -> float:
@@ -224,6 +225,7 @@ class _Moves:
 
     def __init__(self, search: Search, fit: Fit) -> None:
         self.fit, self.penalties, self.support = fit, search.penalties, list(fit.support)
+        self.most = search.most
         jacobian, residual = linearised(search.columns, fit)
         overlaps = jacobian[:, self.support].T @ jacobian
         self.inverse = inverse_of(overlaps[:, self.support])
@@ -248,7 +250,7 @@ class _Moves:
         return values - column * values[place] / column[place]
 
     def additions(self) -> Iterator[_Move]:
-        if len(self.support) >= MOST_TERMS:
+        if len(self.support) >= self.most:
             return
         scores = self._change(-self._gains(self.slopes, self.new)) + self.penalties
         scores[self.support] = np.inf
