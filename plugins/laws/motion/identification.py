@@ -22,7 +22,7 @@ from ngcg_plugins.laws.motion.windows import Windows
 FITTED_WINDOWS = 400  # more would slow the search, and not change its choice
 MOST_ROUNDS, TRIMMING_TURNS = 7, 3  # in the first few, the worst windows are trimmed away
 HOPELESS = 0.35  # of a column's motion, unexplained even where the fit is best
-PROMISING = 0.1  # of the motion: the most that the usual terms leave, if a few more will explain it
+FAIR_FIT = 0.1  # of the motion: the most that the usual terms leave, if a few more will explain it
 HEAVY_TAIL = 1.5  # the error on all windows over that on the best: beyond noise's own
 COASTING = 0.05  # of a speed in a half-width: a slighter acceleration is no scale for an error
 LEAST_STRAY = 0.01  # of the motion: a window with less unexplained does a fit no harm
@@ -122,7 +122,7 @@ def _is_promising(whole: Whole, angles: Collection[str]) -> bool:
         terms = chart.terms(problem.recording)
         own = [terms[k] for k in sorted({*chain(*families_of(terms, chart.names).values())})]
         fit = started(problem.search(chart, own), own, range(len(own)))
-        if fit and fit.levels.max() < PROMISING:
+        if fit and fit.levels.max() < FAIR_FIT:
             return True
     return False
 

@@ -14,8 +14,8 @@ from ngcg_plugins.laws.motion import flows, mechanics
 from ngcg_plugins.laws.motion.collisions import momenta_of
 from ngcg_plugins.laws.motion.equations import joined
 from ngcg_plugins.laws.motion.identification import (
+    FAIR_FIT,
     FEWEST_WINDOWS,
-    PROMISING,
     first_order_flow,
     lagrangian_of,
 )
@@ -127,19 +127,22 @@ class _Readings:
         if place_tells_speed(self.recording):
             return
         reading = with_rates(self.smooth, {}, self.taken)
-        is_state = self.is_paired and len(self.smooth) > FEW_COORDINATES
-        is_likely = not (self.is_paired or (flow and flow.unexplained < PROMISING))
-        model = (
-            None
-            if is_state
-            else self._mechanical(self._independent(reading), self.data, is_likely=is_likely)
-        )
-        # Columns that follow each other, or obey a short flow, may be a whole state already.
-        most = SURE if self.is_paired else flow.unexplained if flow and _is_short(flow) else np.inf
-        if model and model.unexplained < most:
+        if model := self._unpaired(reading, flow):
             yield model, not model.doubt
         if model := self._collision(reading):
             yield model, True
+
+    def _unpaired(self, reading: Reading, flow: Model | None) -> Model | None:
+        """Columns that follow each other, or obey a short flow, may be a whole state already.
+
+        The two positions of a round orbit follow each other too, but then they fit far better.
+        """
+        if self.is_paired and len(self.smooth) > FEW_COORDINATES:
+            return None
+        is_likely = not (self.is_paired or (flow and flow.unexplained < FAIR_FIT))
+        model = self._mechanical(self._independent(reading), self.data, is_likely=is_likely)
+        most = SURE if self.is_paired else flow.unexplained if flow and _is_short(flow) else np.inf
+        return model if model and model.unexplained < most else None
 
     def _independent(self, reading: Reading) -> Reading:
         return reading.only(
