@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,7 @@ from ngcg_plugins.models.model import Model
 
 LONGEST_DISPLAYED = 2500  # characters: a screenful
 TERMS_DISPLAYED = 4
+LONGEST_FLAT_SUM, GROUPED_TERMS = 150, 32  # the second is near the root of the longest sums
 
 Entry = tuple[str, Formula]  # the list that a formula is in, and the formula
 
@@ -51,7 +53,7 @@ def formula_of(law: Law, model: Model, figures: Formula | None = None) -> Formul
     blank: dict[str, Any] = dict.fromkeys(("drift", "drift_bound", "constancy", "diversity"))
     measures = vars(figures) if figures else blank | {"variables": model.variables}
     fields: dict[str, Any] = measures | {
-        "expression": text,
+        "expression": _in_groups(text),
         "display": _displayed(law, text),
         "tree": tree,
     }
@@ -61,6 +63,18 @@ def formula_of(law: Law, model: Model, figures: Formula | None = None) -> Formul
     rate = to_text(law.rate)
     fields |= {"rate": rate, "rate_display": rate, "rate_tree": to_floats(law.rate)}
     return with_proof(Formula(**fields), law)
+
+
+def _in_groups(text: str) -> str:
+    """A long sum, with brackets round every few dozen terms.
+
+    Python's parser gives up on a few thousand terms in a row, and sympy takes their number squared.
+    """
+    terms = re.split(r" (?=[-+] )", text)
+    if len(terms) <= LONGEST_FLAT_SUM or any(t.count("(") != t.count(")") for t in terms):
+        return text
+    groups = (terms[start : start + GROUPED_TERMS] for start in range(0, len(terms), GROUPED_TERMS))
+    return " + ".join(f"({' '.join(group).removeprefix('+ ')})" for group in groups)
 
 
 def _displayed(law: Law, text: str) -> str:

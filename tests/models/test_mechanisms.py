@@ -256,3 +256,13 @@ def test_what_vanishes_with_its_sums_closed_is_zero(first, second, third):
     sums = [part for part in parts_of([node]) if part.op == "add" and part is not node]
     assume(all(compiled(sums)(state)))  # a factor that all terms share is not opened
     assert vanishes(node, ())
+
+
+def test_a_long_sum_is_written_in_groups_and_keeps_its_value():
+    from ngcg.formula import parse
+    from ngcg_plugins.models.figures import _in_groups
+
+    names = [f"S{index}" for index in range(400)]
+    text = "S0 " + " ".join(f"{'+-'[i % 3 == 0]} {i}.5e-07*S{i}" for i in range(1, 400))
+    assert _in_groups(text).count("(") == 13 and _in_groups("a - b") == "a - b"
+    assert parse(_in_groups(text), names).terms() == parse(text, names).terms()
