@@ -142,6 +142,7 @@ class _Readings:
         is_likely = not (self.is_paired or (flow and flow.unexplained < FAIR_FIT))
         model = self._mechanical(self._independent(reading), self.data, is_likely=is_likely)
         most = SURE if self.is_paired else flow.unexplained if flow and _is_short(flow) else np.inf
+        most = min([most, *(rate.misfit / BETTER for rate in self.rates.values())])
         return model if model and model.unexplained < most else None
 
     def _independent(self, reading: Reading) -> Reading:
