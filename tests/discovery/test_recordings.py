@@ -152,6 +152,16 @@ def test_a_logger_s_late_rate_and_its_acceleration_do_no_harm():
     assert spanned(result, "w^2 - 28*cos(a)", box((-2, 2), (-5, 5), (-9, 9)))
 
 
+@pytest.mark.parametrize("run", range(4))
+def test_a_column_that_moves_in_one_run_only_does_no_harm(run):
+    states = np.zeros((4, len(TIMES), 2))
+    states[..., 0] = RNG(0).normal([swing(size)[0] for size in (0.6, 0.9, 1.2, 1.5)], 0.002)
+    states[run, 300:, 1] = 1
+    result = ngcg.discover(states, names=["a", "switch"], times=TIMES, effort="quick")
+    assert not result.failed_plugins
+    assert [law.name for law in result.balance_laws] == ["energy"]
+
+
 def test_a_circuit_s_current_stands_for_the_rate_of_its_voltage():
     times = TIMES / 1e4
     v, i = solved(lambda v, i: [i / 2e-6, -(v + 4 * i) / 0.005], [5, 0], times * 2)

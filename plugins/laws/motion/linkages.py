@@ -64,6 +64,8 @@ def rods_of(data: Trajectories, names: Sequence[str], taken: Collection[str]) ->
 def _circle(points: np.ndarray) -> tuple[list[float], float] | None:
     """The centre and the radius, by Taubin's (1991) fit, which has little bias on a short arc."""
     middle, size = points.mean(0), float(np.linalg.norm(points.std(0)))
+    if not size:
+        return None
     scaled = (points - middle) / size
     squares = (scaled**2).sum(1)
     terms = np.c_[(squares - 1) / 2, scaled]  # the squares have a mean of 1

@@ -131,6 +131,7 @@ class _Budgets:
         self.values, self.integrals = [], []
         for place, law in enumerate(laws):
             unit = np.linalg.norm(evaluate_all([w * term for w, term in law.terms()], at).std(0))
+            unit = unit if unit > 0 else 1.0  # a body that coasts exactly
             rates = np.nan_to_num(evaluate_all([loss.rates[place] for loss in losses], at))
             self.values.append(reduced(evaluate_all([law], at))[:, 0] / unit)
             self.integrals.append(reduced(areas(rates, data.times, is_first).cumsum(0)) / unit)
@@ -147,7 +148,8 @@ class _Budgets:
         for _ in range(3):
             levels = np.sqrt((left**2).sum(1, keepdims=True) + BUDGET_FLOOR**2)
             design = (terms / levels[..., None]).reshape(values.size, len(support))
-            sizes = np.linalg.norm(design, axis=0) + 1e-300
+            sizes = np.linalg.norm(design, axis=0)
+            sizes = np.where(sizes > 0, sizes, 1.0)  # a loss may have no effect at all
             solver = np.linalg.pinv(design / sizes) / sizes[:, None]
             strengths = solver @ (values / levels).ravel()
             left = values - terms @ strengths

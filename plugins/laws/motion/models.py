@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from ngcg.data import Trajectories
+from ngcg.precision import ROUND_OFF
 from ngcg.stats import Survey
 from ngcg_plugins.laws.motion import flows, mechanics
 from ngcg_plugins.laws.motion.collisions import momenta_of
@@ -59,7 +60,10 @@ def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) 
     data = unwrapped(selected(data, tuple(name for name in data.names if name not in lengths)))
     if not (timing := timed(data)) or not (recording := _recording(data, timing[0])):
         return None
-    windows, smooth = Windows.of(recording), [*compress(data.names, timing[1])]
+    windows = Windows.of(recording)
+    moves = windows.mean(recording.curves.states).std(0) > ROUND_OFF * np.abs(data.states).max(0)
+    if not (smooth := [*compress(data.names, timing[1] & moves)]):
+        return None
     rates = recorded_rates(recording, windows)
     noise = dict(zip(survey.names, np.maximum(survey.noise, survey.rounding), strict=True))
     movers = {*data.names} - {rate.name for rate in rates.values()}
@@ -124,7 +128,7 @@ class _Readings:
             # If it fits, the state is complete with no rates, whether it has a law or not.
             is_tested = Windows.of(self.recording).independent > 3 * len(self.smooth) ** 2
             yield flow, flow.unexplained < SURE and is_tested
-        if place_tells_speed(self.recording):
+        if place_tells_speed(self.recording.only(tuple(self.smooth))):
             return
         reading = with_rates(self.smooth, {}, self.taken)
         if model := self._unpaired(reading, flow):

@@ -112,7 +112,9 @@ def independent(names: Sequence[str], recording: Recording, windows: Windows) ->
     """Without those that are a linear or quadratic function of the rest, the last going first."""
     kept = list(names)
     values = windows.mean(recording.only(tuple(names)).curves.states)
-    columns = dict(zip(names, ((values - values.mean(0)) / values.std(0)).T, strict=True))
+    columns = dict(
+        zip(names, ((values - values.mean(0)) / (values.std(0) + 1e-300)).T, strict=True)
+    )
     for name in reversed(names):
         factors = [np.ones(len(values)), *(columns[other] for other in kept if other != name)]
         terms = np.stack([a * b for a, b in combinations_with_replacement(factors, 2)], 1)
@@ -128,9 +130,9 @@ def place_tells_speed(recording: Recording) -> bool:
         part[every] / part.std(0) for part in (recording.curves.states, recording.slopes)
     )
     runs = recording.runs[recording.curves.owner][every]
-    if len(np.unique(runs)) < SEVERAL_RUNS:
-        return False
     is_moving = np.linalg.norm(speeds, axis=1) > SLOW
+    if len(np.unique(runs[is_moving])) < SEVERAL_RUNS:
+        return False
     places, speeds, runs = places[is_moving], speeds[is_moving], runs[is_moving]
     squares = (places**2).sum(1)
     distances = squares[:, None] + squares - 2 * places @ places.T
