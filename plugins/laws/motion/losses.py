@@ -130,8 +130,10 @@ class _Budgets:
         is_first = np.diff(data.owner, prepend=-1) > 0
         self.values, self.integrals = [], []
         for place, law in enumerate(laws):
-            unit = np.linalg.norm(evaluate_all([w * term for w, term in law.terms()], at).std(0))
-            unit = unit if unit > 0 else 1.0  # a body that coasts exactly
+            spreads = evaluate_all([w * term for w, term in law.terms()], at).std(0)
+            unit = (
+                float(np.linalg.norm(np.nan_to_num(spreads))) or 1.0
+            )  # a body that coasts exactly
             rates = np.nan_to_num(evaluate_all([loss.rates[place] for loss in losses], at))
             self.values.append(reduced(evaluate_all([law], at))[:, 0] / unit)
             self.integrals.append(reduced(areas(rates, data.times, is_first).cumsum(0)) / unit)
