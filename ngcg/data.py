@@ -15,6 +15,7 @@ __all__ = ["Array", "Columns", "Dataset", "Indices", "Particles", "Split", "Traj
 Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 Columns = Mapping[str, Any]  # symbol -> an array over rows, or a number
+Label = int | float | str  # of a run
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Trajectories:
     canonical: (coordinate, momentum) pairs, where the data declares them.
     errors: (row, variable), the standard deviations that the data states; 0 where it states none.
     inputs: for each recorded force or feed, (row,). They are no part of the state.
+    runs: (trajectory,), the number of the run that each is, or is a piece of. They count from 0
+    unless one is given for each.
     """
 
     names: tuple[str, ...]
@@ -38,6 +41,7 @@ class Trajectories:
     canonical: tuple[tuple[str, str], ...] = ()
     errors: Array | None = None
     inputs: Mapping[str, Array] = field(default_factory=dict)
+    runs: Indices = field(default_factory=lambda: np.zeros(0, int))
 
     def __post_init__(self) -> None:
         rows = int(self.starts[-1])
@@ -49,7 +53,9 @@ class Trajectories:
             raise ValueError("errors must have the shape of the states")
         if any(np.shape(values) != (rows,) for values in self.inputs.values()):
             raise ValueError("each input needs one value for each row")
-        for name in ("states", "times", "starts", "errors"):
+        if len(self.runs) != self.count:
+            object.__setattr__(self, "runs", np.arange(self.count))
+        for name in ("states", "times", "starts", "errors", "runs"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _read_only(getattr(self, name)))
         for name in ("params", "inputs"):
@@ -125,17 +131,41 @@ class Trajectories:
         rows = [np.arange(*span) for span in spans]
         return self.regrouped(rows, chosen)
 
-    def regrouped(self, rows: Sequence[Indices], sources: ArrayLike) -> Trajectories:
-        """New trajectories made of `rows`, each with the parameters of its source trajectory."""
+    def regrouped(self, rows: Sequence[Indices], sources: ArrayLike | None = None) -> Trajectories:
+        """New trajectories made of `rows`, each with the parameters of its source trajectory.
+
+        That is the one that its first row is from, unless `sources` gives them.
+        """
         flat = np.concatenate(rows) if len(rows) else np.zeros(0, int)
+        firsts = [own[0] if len(own) else 0 for own in rows]
+        owners = np.searchsorted(self.starts, firsts, "right") - 1
+        sources = owners if sources is None else np.asarray(sources, int)
         return replace(
             self,
             states=self.states[flat],
             times=self.times[flat],
             starts=np.cumsum([0, *map(len, rows)]),
-            params={k: v[np.asarray(sources, int)] for k, v in self.params.items()},
+            params={name: values[sources] for name, values in self.params.items()},
             errors=None if self.errors is None else self.errors[flat],
             inputs={name: values[flat] for name, values in self.inputs.items()},
+            runs=self.runs[owners],
+        )
+
+    def cut(self, is_gap: NDArray[np.bool_], least: int = 1) -> Trajectories:
+        """The pieces between the gaps, if they have `least` rows. is_gap: (row - 1,)."""
+        cuts = np.flatnonzero(is_gap | (np.diff(self.owner) > 0)) + 1
+        pieces = np.split(np.arange(len(self.times)), cuts)
+        return self.regrouped([rows for rows in pieces if len(rows) >= least])
+
+    def only(self, names: Sequence[str]) -> Trajectories:
+        """With these variables alone, in this order."""
+        places = [self.names.index(name) for name in names]
+        return replace(
+            self,
+            names=tuple(names),
+            states=self.states[:, places],
+            errors=None if self.errors is None else self.errors[:, places],
+            canonical=tuple(pair for pair in self.canonical if {*pair} <= {*names}),
         )
 
 
@@ -183,6 +213,7 @@ class Dataset:
     notes: how the source was read, a sentence each.
     warnings: what was left out or looks wrong.
     particles: which variables belong to which atom, where the file says so.
+    labels: what the source calls each run, by its number in `trajectories.runs`; empty if nothing.
     """
 
     trajectories: Trajectories
@@ -191,6 +222,12 @@ class Dataset:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     particles: Particles | None = None
+    labels: Sequence[Label] = ()
+
+    @property
+    def run_names(self) -> Sequence[Label]:
+        """The labels, or else the numbers themselves."""
+        return self.labels or range(int(self.trajectories.runs.max()) + 1)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

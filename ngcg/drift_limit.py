@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ngcg.errors import InputError
 from ngcg.findings import Findings, Formula
+from ngcg.report.breaks import break_sentences
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,15 @@ class DriftLimit:
             raise InputError(f"A limit on drift is 0 or more, such as 1e-6; not {self.most}.")
 
     def failures(self, result: Findings) -> list[str]:
-        """A sentence for each formula that drifts more, or whose drift cannot be measured."""
+        """A sentence for each formula that drifts more on any run, or cannot be measured."""
         return [failure for _, one in result.entries() if (failure := self._failure(one))]
 
     def _failure(self, formula: Formula) -> str | None:
         if formula.drift is None:
             return f"The drift of {formula} cannot be measured. {formula.reason}"
-        if formula.drift > self.most:
-            return f"{formula} drifts by {formula.drift:.3g}, which is above {self.most:g}."
-        return None
+        worst = formula.worst  # a model has no runs of the user's, and so no worst one
+        drift, least = (worst["drift"], worst["at_least"]) if worst else (formula.drift,) * 2
+        if least <= self.most:
+            return None
+        failure = f"{formula} drifts by {drift:.3g}, which is above {self.most:g}."
+        return " ".join([failure, *break_sentences(formula)])

@@ -5,19 +5,21 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ngcg.data import Array, Trajectories
+from ngcg.data import Array, Label, Trajectories
 from ngcg.errors import InputError
 from ngcg.files import write_text
 from ngcg.formula import Expr, evaluate, number, parse, to_latex, to_sympy
 from ngcg.motion import Motion, Stretch
 from ngcg.sections import APPROXIMATE, LAWS, RELATIONS, STANDING, VERDICTS, Section, qualified
+from ngcg.stats.change import Shape
 from ngcg.stats.quantities import Quantity, values_of
 
 SCHEMA = 1
@@ -26,6 +28,27 @@ LONGEST_STORED = 10**7  # characters: the energy of 150 atoms in a periodic box,
 _UNSTORED = {"stored": False}
 _IF_SET = {"optional": True}  # the JSON has no key for it while it is None
 _FIELDS = (*VERDICTS, *(section.key for section in STANDING))
+
+Converter = Callable[[Any], Any]  # to an array, or a tensor
+_floats = partial(np.asarray, dtype=float)
+
+
+class Worst(TypedDict):
+    """The `trajectory` that drifts most, by its label, and the `time` of its largest change.
+
+    at_least: the part of its `drift` that noise cannot explain. shape: None if there is no such
+    part. change: in the formula's units. terms: each one's share of that, where the data shows it.
+    exceptions: the few runs that drift far more than all the others, if any do.
+    """
+
+    trajectory: Label
+    drift: float
+    at_least: float
+    time: float
+    shape: Shape | None
+    change: float
+    terms: dict[str, float]
+    exceptions: list[Label]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +68,7 @@ class Formula:
     restates: the expressions under `approximate` that are the same quantity, and that people are
     not shown again. verdict: in a list that is named for a kind of law, how strong the claim is.
     value: a relation's, if it has one on all trajectories, to the digits that its scatter leaves.
+    worst: of all the runs, those that the search saw too.
     """
 
     expression: str
@@ -58,6 +82,7 @@ class Formula:
     reason: str = ""
     name: str | None = None
     trend: float | None = None
+    worst: Worst | None = None
     uncertainties: Mapping[str, float] = field(default_factory=dict)
     coefficients: tuple[str, ...] = ()
     coefficient_values: Mapping[str, list[float | None]] = field(default_factory=dict)
@@ -88,10 +113,26 @@ class Formula:
 
         A model's constants have their own values, unless others are passed.
         """
-        columns = _columns(self.variables, states, {**self.constants, **params})
+        return evaluate(self.tree, self._columns(states, params))
+
+    def torch(self) -> Callable[..., Any]:
+        """A differentiable function of tensors, to call as the formula itself is called."""
+        from ngcg.formula.tensors import as_tensor, evaluate_tensors
+
+        def function(states: Any, /, **params: Any) -> Any:
+            states = as_tensor(states)
+            columns = self._columns(states, params, partial(as_tensor, like=states))
+            return evaluate_tensors(self.tree, columns)
+
+        return function
+
+    def _columns(
+        self, states: Any, params: Mapping[str, Any], converted: Converter = _floats
+    ) -> dict[str, Any]:
+        columns = columns_of(self.variables, states, {**self.constants, **params}, converted)
         if missing := sorted(self.tree.symbols - set(columns)):
             raise InputError(f"The formula needs {', '.join(missing)}. Pass {missing[0]}=...")
-        return evaluate(self.tree, columns)
+        return columns
 
     def rate_formula(self) -> Formula:
         """The rate, to call or export as any formula. It has no figures of its own."""
@@ -143,7 +184,7 @@ class LearnedQuantity:
     def __call__(self, states: ArrayLike, /, **params: ArrayLike) -> Array:
         if missing := [name for name in self.parameters if name not in params]:
             raise InputError(f"The quantity needs {', '.join(missing)}. Pass {missing[0]}=...")
-        columns = _columns(self.variables, states, params)
+        columns = columns_of(self.variables, states, params)
         shape = np.shape(states)[:-1]
         flat = {name: np.broadcast_to(column, shape).ravel() for name, column in columns.items()}
         return values_of(self.invariant, flat).reshape(shape)
@@ -164,9 +205,9 @@ class Findings:
     incomplete: why the result is `partial`. failed_plugins: those that broke.
     extras: what else is stored beside the findings, such as an "elimination".
     equations: those of motion, if laws were read off them. unexplained_motion: the share that they
-    leave on unseen rows. stretches: where they hold, as (trajectory from 0, first time, last time).
-    `learned` (one for each of `unexplained`), and `held_out` and `motion` (for plots), are not
-    stored.
+    leave on unseen rows. stretches: where they hold, as (run, first time, last time).
+    `learned` (one for each of `unexplained`), and `held_out`, `motion` and `run_names` (for plots),
+    are not stored.
     """
 
     symbols: Mapping[str, str]
@@ -210,6 +251,7 @@ class Findings:
     learned: tuple[LearnedQuantity, ...] = field(default=(), compare=False, metadata=_UNSTORED)
     held_out: Trajectories | None = field(default=None, compare=False, metadata=_UNSTORED)
     motion: Motion | None = field(default=None, compare=False, metadata=_UNSTORED)
+    run_names: Sequence[Label] = field(default=(), compare=False, metadata=_UNSTORED)
 
     def formulas(self, key: str) -> tuple[Formula, ...]:
         """The list that the JSON has under `key`, whichever plugin made it."""
@@ -292,19 +334,20 @@ def check_section(section: Section) -> None:
         raise ValueError(f"{section.key!r} cannot be the key of its list")
 
 
-def _columns(
-    variables: tuple[str, ...], states: ArrayLike, params: Mapping[str, ArrayLike]
-) -> dict[str, Array]:
-    array = np.asarray(states, float)
-    if array.shape[-1:] != (len(variables),):
+def columns_of(
+    variables: Sequence[str], states: Any, params: Mapping[str, Any], converted: Converter = _floats
+) -> dict[str, Any]:
+    """Each variable of (..., variable) states, and each parameter along their leading axes."""
+    array = converted(states)
+    if tuple(array.shape[-1:]) != (len(variables),):
         raise InputError(
-            f"The states have shape {array.shape}. Their last axis must hold "
+            f"The states have shape {tuple(array.shape)}. Their last axis must hold "
             f"{', '.join(variables)}."
         )
-    columns = dict(zip(variables, np.moveaxis(array, -1, 0), strict=True))
+    columns = {name: array[..., place] for place, name in enumerate(variables)}
     for name, value in params.items():
-        column = np.asarray(value, float)
-        columns[name] = column.reshape(column.shape + (1,) * (array.ndim - 1 - column.ndim))
+        column = converted(value)
+        columns[name] = column.reshape((*column.shape, *(1,) * (array.ndim - 1 - column.ndim)))
     return columns
 
 

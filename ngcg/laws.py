@@ -175,6 +175,10 @@ class LawKind:
         """Formulas that hold though their form is not believed. They may count as `unexplained`."""
         return ()
 
+    def held_by_most(self) -> Sequence[Expr]:
+        """Formulas that all but a few runs conserve. The search may be repeated without those."""
+        return ()
+
     def rivals(self, shown: Sequence[Candidate]) -> Sequence[Expr]:
         """Formulas of all lengths, from which the report draws drift against complexity."""
         return ()

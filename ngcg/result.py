@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ngcg.errors import InputError
 from ngcg.files import write_text
@@ -13,7 +14,9 @@ from ngcg.findings import SCHEMA, Findings, Formula, LearnedQuantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
+    from ngcg.data import Array
     from ngcg.elimination import Elimination
 
 __all__ = ["Formula", "LearnedQuantity", "Result", "load"]
@@ -39,6 +42,46 @@ class Result(Findings):
         from ngcg.elimination import eliminated
 
         return eliminated(self)
+
+    def project(
+        self,
+        states: ArrayLike,
+        /,
+        like: ArrayLike | None = None,
+        *,
+        values: ArrayLike | None = None,
+        laws: Sequence[Formula] | None = None,
+        scales: ArrayLike | None = None,
+        **params: ArrayLike,
+    ) -> Array:
+        """The nearest (..., variable) states at which each law has its value at `like`.
+
+        like: states that broadcast against them. Or give `values`, (..., law), in its place.
+        laws: the formulas to enforce, if not the result's laws and relations.
+        scales: each variable's unit of distance, if not its noise, or else its spread.
+        Parameters are passed as to a formula. A state that cannot be brought there is NaN.
+        """
+        from ngcg.enforcing.projection import projected
+
+        return projected(self, states, like, values, laws, scales, params)
+
+    def sindy_constraints(
+        self,
+        library: Any,
+        states: Any,
+        /,
+        *,
+        laws: Sequence[Formula] | None = None,
+        **params: float,
+    ) -> dict[str, Any]:
+        """Keywords for PySINDy's `ConstrainedSR3`, with which its model conserves the laws.
+
+        library: the model's feature library. states: what it will be fitted to, with any control
+        inputs as further columns. laws: as for `project`.
+        """
+        from ngcg.enforcing.constraints import sindy_constraints
+
+        return sindy_constraints(self, library, states, laws, params)
 
     def __repr__(self) -> str:
         from ngcg.report.terminal import plain_text

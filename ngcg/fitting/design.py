@@ -75,7 +75,7 @@ class Design:
         # Gradients are taken along the path, not where a decay lingers beside a singularity.
         odds = survey.strides(self.data) + 1e-4 / len(self.data.times)
         at = np.sort(rng.choice(len(odds), min(points, len(odds)), p=odds / odds.sum()))
-        self.points = self.data.columns(at)
+        self.points, self.point_owners = self.data.columns(at), self.data.owner[at]
 
     @property
     def freedom(self) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from ngcg import __version__
 from ngcg.candidate import Candidate
 from ngcg.data import Dataset, Trajectories
-from ngcg.findings import Formula, LearnedQuantity
+from ngcg.findings import Formula, LearnedQuantity, Worst
 from ngcg.laws import LawKind
 from ngcg.pipeline.display import displayed, displayed_value
 from ngcg.pipeline.log import Log
@@ -37,11 +37,15 @@ def assemble(
     learned: Sequence[tuple[Quantity, Evidence]] = (),
     method: str = "ngcg",
 ) -> Result:
-    motion, survey = judge.motion, judge.screen.survey
+    """`dataset` has all the runs, whichever of them the `judge` was given."""
+    motion, survey, run_names = judge.motion, judge.screen.survey, dataset.run_names
     data = motion.states if motion else dataset.trajectories
     sections = {name: kind.section for name, kind in kinds.items() if kind.section}
     readings = {c: read(c.expr, log.notations) for c in shown}
-    entries = [_entry(c, _section(c, kinds), data, readings[c]) for c in shown]
+    with log.timed("verification"):
+        worsts = {c: judge.worst(c, dataset) for c in shown}
+    entries = [_entry(c, _section(c, kinds), data, readings[c], worsts[c]) for c in shown]
+    marked = [run_names.index(worst["trajectory"]) for worst in worsts.values() if worst]
     columns = (*data.names, *data.params, *data.inputs)
     added = {name for c in shown for name in c.expr.symbols if name not in c.coefficients}
     result = Result(
@@ -71,12 +75,17 @@ def assemble(
             LearnedQuantity(quantity, data.names, tuple(data.params), evidence.drift)
             for quantity, evidence in learned
         ),
-        held_out=judge.plotted(shown),
+        held_out=judge.plotted(shown, dataset.trajectories, marked),
+        run_names=run_names,
     )
     if motion:
+        stretches = tuple(
+            (run_names[run], float(data.times[span.start]), float(data.times[span.stop - 1]))
+            for run, span in zip(data.runs, data.spans(), strict=True)
+        )
         result = replace(
             result, equations=motion.equations, unexplained_motion=motion.unexplained,
-            stretches=motion.stretches, motion=motion,
+            stretches=stretches, motion=motion,
         )  # fmt: skip
     return result.with_entries(entries)
 
@@ -108,10 +117,14 @@ def _noise(survey: Survey) -> dict[str, dict[str, float]]:
 
 
 def _entry(
-    candidate: Candidate, section: Section | None, data: Trajectories, reading: Reading
+    candidate: Candidate,
+    section: Section | None,
+    data: Trajectories,
+    reading: Reading,
+    worst: Worst | None,
 ) -> tuple[str, Formula]:
     """The key of its list, and the formula. A kind's own list says nothing of the verdict."""
-    formula = _formula(candidate, data, reading)
+    formula = replace(_formula(candidate, data, reading), worst=worst)
     if section and candidate.passes:
         return section.key, replace(formula, verdict=candidate.verdict.kind)
     has_one_value = data.count == 1 or not candidate.evidence.differs

@@ -20,18 +20,10 @@ def with_inputs(dataset: Dataset, wanted: Sequence[str]) -> Dataset:
     inputs = list(dict.fromkeys(_symbol(name, dataset) for name in wanted))
     # An input's own rate of change, as --derive adds it, is no part of the state either.
     derived = {f"{name.rstrip('_')}_dot" for name in inputs}
-    kept = np.array([name not in inputs and name not in derived for name in data.names])
-    if not kept.any():
+    if not (kept := [name for name in data.names if name not in inputs and name not in derived]):
         raise InputError("--inputs names every column. Leave the variables out of it.")
     columns = data.columns()
-    data = replace(
-        data,
-        names=tuple(name for name, keep in zip(data.names, kept, strict=True) if keep),
-        states=data.states[:, kept],
-        errors=None if data.errors is None else data.errors[:, kept],
-        canonical=tuple(pair for pair in data.canonical if set(pair).isdisjoint(inputs)),
-        inputs={name: columns[name] for name in inputs},
-    )
+    data = replace(data.only(kept), inputs={name: columns[name] for name in inputs})
     note = f"Inputs, which may appear only in a rate: {', '.join(inputs)}."
     return replace(dataset, trajectories=data, notes=(*dataset.notes, note))
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ngcg.candidate import Candidate, Verdict
-from ngcg.data import Dataset
-from ngcg.errors import InputError, NotApplicable, PluginError, counted, described
+from ngcg.data import Dataset, Label
+from ngcg.errors import InputError, NotApplicable, PluginError, counted, described, listing
 from ngcg.formula import Expr, as_formula, number
 from ngcg.laws import LawKind
+from ngcg.pipeline import broken_runs
 from ngcg.pipeline.assembly import assemble
 from ngcg.pipeline.inputs import conserved_formula, with_inputs
 from ngcg.pipeline.lineup import Kinds, Lineup
@@ -24,7 +25,7 @@ from ngcg.precision import SUPPORTED_DRIFT
 from ngcg.result import Result
 from ngcg.roles import Claims
 from ngcg.settings import Settings
-from ngcg.stats import survey_of
+from ngcg.stats import Survey, survey_of
 from ngcg.verdict import Judge, hold_out
 
 ZERO = number(0)
@@ -43,7 +44,34 @@ def discover(
     dataset = with_inputs(dataset, settings.inputs)
     terms = tuple(conserved_formula(text, dataset.trajectories) for text in settings.terms)
     dataset, survey = surveyed(dataset, settings.noise, log)
-    kinds = lineup.kinds(laws)
+    second_log = log.fork()
+    result, broken = _searched(dataset, dataset, survey, terms, lineup, laws)
+    # A kind that was given ready built remembers its search, and cannot start again.
+    if not broken or isinstance(laws, Mapping):
+        return result
+    sound = broken_runs.without(dataset, broken)
+    note = f"Searched without {'run' if len(broken) == 1 else 'runs'} {listing(broken)}."
+    whole, lineup = replace(dataset, notes=(*dataset.notes, note)), Lineup(settings, second_log)
+    try:
+        again, _ = _searched(sound, whole, survey_of(sound.trajectories), terms, lineup, laws)
+    except InputError:  # the other runs are too short or too still to search
+        return result
+    if broken_runs.is_better(again, result, dataset, broken):
+        return again
+    timings = {**result.timings, "total": again.timings["total"]}
+    return replace(result, timings=timings, partial=again.partial, incomplete=again.incomplete)
+
+
+def _searched(
+    dataset: Dataset,
+    whole: Dataset,
+    survey: Survey,
+    terms: tuple[Expr, ...],
+    lineup: Lineup,
+    laws: Kinds | None,
+) -> tuple[Result, list[Label]]:
+    """The laws of `dataset`, each with the worst of the runs of `whole`; and any broken runs."""
+    settings, log, kinds = lineup.settings, lineup.log, lineup.kinds(laws)
     judge = hold_out(dataset, survey, lineup.panel(), settings, kinds)
     stages = {stage for kind in kinds.values() for stage in kind.stages}
     run = Run(
@@ -55,6 +83,8 @@ def discover(
     shown: list[Candidate] = []
     formless: list[Expr] = []
     rivals: list[Expr] = []
+    clues: list[Candidate] = []
+    may_repeat = dataset is whole and not (log.partial or judge.screen.seen.is_lone)
     with log.timed("verification"):
         for name, kind in kinds.items():
             with lineup.blamed("law", name):
@@ -62,14 +92,18 @@ def discover(
                 shown = judge.listed(name, judged, shown)
                 formless += kind.formless()
                 rivals += kind.rivals(shown)
+                if may_repeat:  # a later kind may drop what is shown now
+                    clues += [*shown, *(Candidate(expr, name) for expr in kind.held_by_most())]
+        broken = broken_runs.runaways(dataset) if may_repeat else []
+        broken = broken or [dataset.run_names[run] for run in judge.broken_runs(clues)]
         learned = judge.unexplained([*formless, *run.invariants], [c for c in shown if c.passes])
     most = judge.screen.space.most
     if not (most or judge.motion):
         log.cut_short("only one variable changes, which leaves no formula to search for")
     elif not (judge.motion or log.searched or log.partial or len(run.known) >= most):
         log.cut_short("no library of terms could be searched")
-    result = assemble(dataset, settings, log, judge, kinds, shown, learned)
-    return replace(result, pareto=pareto(rivals, judge.screen))
+    result = assemble(whole, settings, log, judge, kinds, shown, learned)
+    return replace(result, pareto=pareto(rivals, judge.screen)), broken
 
 
 @np.errstate(all="ignore")

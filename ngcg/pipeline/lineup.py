@@ -22,7 +22,7 @@ Kinds = Collection[str] | Mapping[str, LawKind]  # the names of installed ones, 
 
 class Lineup:
     def __init__(self, settings: Settings, log: Log) -> None:
-        self._settings, self._log = settings, log
+        self.settings, self.log = settings, log
         self._preset = installed().presets().get(settings.preset, {})
         given = {f"{name}.{key}": v for name, own in self._preset.items() for key, v in own.items()}
         self._options = installed().checked({**given, **settings.options})
@@ -38,9 +38,9 @@ class Lineup:
         if entry.name in self._preset:
             return True
         # A preset is a choice of methods, and they work for the same kinds of law as any others.
-        if self._settings.preset != DEFAULT_PRESET and entry.kind != "law":
+        if self.settings.preset != DEFAULT_PRESET and entry.kind != "law":
             return False
-        efforts = EFFORTS[: EFFORTS.index(self._settings.effort) + 1]
+        efforts = EFFORTS[: EFFORTS.index(self.settings.effort) + 1]
         return entry.plugin is not None and entry.plugin.effort in efforts
 
     def asked_for(self, name: str) -> bool:
@@ -74,7 +74,7 @@ class Lineup:
     @contextmanager
     def guarded(self, kind: str, name: str) -> Iterator[None]:
         """Time a plugin's work. Ctrl-C stops the search, and a failure makes the result partial."""
-        with self._log.timed(name), self._log.interruptible(), self.blamed(kind, name):
+        with self.log.timed(name), self.log.interruptible(), self.blamed(kind, name):
             yield
 
     @contextmanager
@@ -88,13 +88,13 @@ class Lineup:
             if isinstance(error, InputError) and self.asked_for(name):
                 raise
             if isinstance(error, MissingPackage):
-                self._log.warn(f"The {who} was skipped: it {error.need}")
-                self._log.cut_short(f"the {who} was skipped")
+                self.log.warn(f"The {who} was skipped: it {error.need}")
+                self.log.cut_short(f"the {who} was skipped")
                 return
-            self._log.warn(f"The {who} failed ({described(error)}).")
-            self._log.cut_short(f"the {who} failed")
-            if name not in self._log.failed:
-                self._log.failed.append(name)
+            self.log.warn(f"The {who} failed ({described(error)}).")
+            self.log.cut_short(f"the {who} failed")
+            if name not in self.log.failed:
+                self.log.failed.append(name)
 
 
 def _checked_kind(kind: object) -> LawKind:

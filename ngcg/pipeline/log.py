@@ -46,6 +46,13 @@ class Log:
     def partial(self) -> bool:
         return bool(self.incomplete)
 
+    def fork(self) -> Log:
+        """For another search, on the same clock and with what has been said so far."""
+        other = Log(None, self.progress if self.is_watched else None)
+        other.started, other.deadline = self.started, self.deadline
+        other.warnings, other.timings = [*self.warnings], {**self.timings}
+        return other
+
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ngcg.data import Label
 from ngcg.findings import Findings, headed
 from ngcg.sections import RELATIONS
 
@@ -39,15 +40,15 @@ def headline(result: Findings) -> str:
 
 def stretches_text(result: Findings) -> str:
     """Where the equations of motion hold."""
-    runs: dict[int, list[str]] = {}
+    runs: dict[Label, list[str]] = {}
     for run, start, end in result.stretches:
         digits = max(2 - math.floor(math.log10(end - start)), 0)
-        runs.setdefault(run + 1, []).append(f"{start:.{digits}f} to {end:.{digits}f}")
+        runs.setdefault(run, []).append(f"{start:.{digits}f} to {end:.{digits}f}")
     if len(runs) > 1 and len({*map(tuple, runs.values())}) == 1:
         parts = [f"{_joined(next(iter(runs.values())))} in each of {len(runs)} runs"]
     else:
         parts = [
-            _joined(times) + ("" if [*runs] == [1] else f" in run {run}")
+            _joined(times) + ("" if [*runs] == [0] else f" in run {run}")
             for run, times in runs.items()
         ]
     if len(text := "; ".join(parts)) > LONGEST_STRETCHES:

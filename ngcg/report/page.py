@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.formula import names_in
+from ngcg.report.breaks import break_sentences, is_telling
 from ngcg.report.headlines import headline, shortfall, stretches_text
 from ngcg.report.proofs import completeness_text, proof_text
 from ngcg.report.text import capitalised, printable
@@ -81,6 +82,8 @@ def _render(template: str, result: Findings, **more: Any) -> str:
     environment.filters |= {"figure": figure_of, "typeset": typeset, "plain": _plain}
     environment.filters |= {"rounded": _rounded, "stated": stated, "equation": equation}
     environment.filters |= {"proof": proof_text, "capitalised": capitalised, "id": id}
+    environment.filters["breaks"] = lambda one: " ".join(break_sentences(one))
+    environment.tests["telling"] = lambda one: is_telling(one, result)
     environment.filters["latex"] = lambda one: latex(one.display, symbols(one)) or one.latex()
     environment.globals |= {"result": result, "groups": headed(result), "found": has_found(result)}
     environment.globals |= {"headline": headline(result), "shortfall": shortfall(result)}

@@ -17,8 +17,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ngcg.data import Array, Trajectories
 from ngcg.errors import InputError
-from ngcg.findings import Findings, Formula, LearnedQuantity, headed, series_name
+from ngcg.findings import Findings, Formula, LearnedQuantity, Worst, headed, series_name
 from ngcg.formula import evaluate
+from ngcg.report.breaks import is_telling
 from ngcg.report.text import capitalised, printable
 from ngcg.sections import RELATIONS
 from ngcg.stats.quantities import values_of
@@ -27,7 +28,7 @@ MOST_PLOTTED = 8
 _COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))  # yellow is too faint
 _INK, _FAINT = "#333a45", "#c3c9d2"
 _FIGURE_WIDTH, _ROW_HEIGHT = 10.0, 2.6  # inches
-_MODEL, _SHADE = "#e8710a", "#e3eef7"
+_MODEL, _SHADE, _WORST = "#e8710a", "#e3eef7", "#d1342a"
 _RECORDED_RUNS = 2  # side by side: more would be too narrow to show a swing
 _MARGIN = 0.02  # share of a constant shown on each side of it
 _LONGEST_STEP = 0.12  # share of a panel: lines through longer steps are a scribble
@@ -41,12 +42,14 @@ class Quantity:
     """(row,) `values` on the held-out trajectories, NaN where undefined, and what they use.
 
     series: what should be constant, if that is not the values. title: its name.
+    worst: the run to mark, if any.
     """
 
     values: Array
     symbols: frozenset[str]
     series: Array | None = None
     title: str = ""
+    worst: Worst | None = None
 
 
 class _Figure(Figure):
@@ -118,24 +121,28 @@ def motion_figure(result: Findings) -> Figure:
     assert motion is not None
     recorded, simulated = motion.recorded, motion.simulate and motion.simulate()
     names = [name for name in recorded.names if not simulated or name in simulated.names]
-    used = list(dict.fromkeys(run for run, _, _ in motion.stretches))[:_RECORDED_RUNS]
+    used = list(dict.fromkeys(motion.states.runs))[:_RECORDED_RUNS]
     figure = _Figure((_FIGURE_WIDTH, 0.7 + 1.7 * len(names)), layout="constrained")
     panels = figure.subplots(len(names), len(used), sharex="col", squeeze=False)
     for column, run in zip(panels.T, used, strict=True):
-        own = recorded.take([motion.runs.index(run)])
-        places = [place for place, stretch in enumerate(motion.stretches) if stretch[0] == run]
+        own = recorded.take(np.flatnonzero(recorded.runs == run))
+        places = np.flatnonzero(motion.states.runs == run)
         for axes, name in zip(column, names, strict=True):
             values = own.columns()[name]
             axes.plot(own.times, values, ".", ms=2.5, color=_INK, label="recorded", rasterized=True)
             axes.set_ylim(axes.get_ylim())  # a simulation that runs away must not hide the data
             for place in places:
-                span = motion.stretches[place][1:]
+                span = result.stretches[place][1:]
                 axes.axvspan(*span, color=_SHADE, lw=0, zorder=0, label="free motion, used")
                 if simulated:
                     path = simulated.take([place])
                     label = "the equations, left to run"
                     axes.plot(path.times, path.columns()[name], lw=1, color=_MODEL, label=label)
-            title = f"Run {run + 1}" if len(used) > 1 and axes is column[0] else ""
+            title = (
+                _short(f"Run {result.run_names[run]}", 48)
+                if len(used) > 1 and axes is column[0]
+                else ""
+            )
             across = "time" if axes is column[-1] else ""
             _dress(axes, title, across, _label(result, name) if run == used[0] else "")
     handles, labels = panels[0, 0].get_legend_handles_labels()
@@ -192,7 +199,8 @@ def _quantity(result: Findings, one: Formula | LearnedQuantity) -> Quantity:
         return Quantity(values, symbols)
     titles = (section.series for section, formulas in headed(result).items() if one in formulas)
     series = columns.get(series_name(one.tree, one.rate_tree))
-    return Quantity(values, symbols, series, next(titles, "") or "What should be constant")
+    title, worst = next(titles, "") or "What should be constant", one.worst
+    return Quantity(values, symbols, series, title, worst if is_telling(one, result) else None)
 
 
 def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
@@ -214,6 +222,10 @@ def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
         limits = [*panels[0].get_ylim(), *panels[1].get_ylim()]
         for panel in panels[:2]:
             panel.set_ylim(min(limits), max(limits))
+    if quantity.worst and quantity.worst["shape"]:
+        constant = values - level if quantity.series is None else quantity.series
+        _mark(panels[0], result, values, quantity.worst)
+        _mark(panels[1], result, constant, quantity.worst, is_named=True)
     # Zoomed in on its own rounding, a relation would look wild.
     if known.any() and quantity.series is None:
         middle, wobble = np.nanmean(values), np.nanstd(values - level)
@@ -228,6 +240,24 @@ def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
         bar.outline.set_visible(False)
         bar.ax.tick_params(labelsize=8, color=_FAINT, labelcolor=_INK)
         bar.ax.yaxis.offsetText.set_fontsize(8)
+
+
+def _mark(
+    axes: Axes, result: Findings, values: Array, worst: Worst, is_named: bool = False
+) -> None:
+    """The worst run, and the time of its largest change."""
+    data, time = _held_out(result), worst["time"]
+    for run, span in zip(data.runs, data.spans(), strict=True):
+        first, last = data.times[span][[0, -1]]
+        # Thinning may have dropped the last rows, by less than a step.
+        reach = last + np.diff(data.times[span]).max(initial=0)
+        if result.run_names[run] == worst["trajectory"] and first <= time <= reach:
+            label = _short(f"run {worst['trajectory']}", 24) + f": {worst['shape']}, t = {time:.4g}"
+            (line,) = axes.plot(data.times[span] - first, values[span], color=_WORST, lw=1.3)
+            axes.axvline(time - first, color=_WORST, lw=0.8, ls=":")
+            if is_named:
+                legend = axes.legend([line], [label], fontsize=8, edgecolor=_FAINT, framealpha=0.9)
+                legend.get_texts()[0].set(**_LITERAL)
 
 
 def _axes_for(data: Trajectories, symbols: frozenset[str]) -> tuple[str | None, str]:

@@ -14,6 +14,7 @@ from rich.text import Text
 from ngcg.errors import counted, percent
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.formula import Expr
+from ngcg.report.breaks import break_sentences, is_telling
 from ngcg.report.headlines import nothing_found, shortfall, stretches_text
 from ngcg.report.proofs import completeness_text, constants_text, proof_text
 from ngcg.report.text import capitalised, printable
@@ -88,6 +89,9 @@ def _entries(formulas: Sequence[Formula], result: Findings) -> Iterator[Renderab
         lines += [_range(name, values) for name, values in formula.coefficient_values.items()]
         for line in [*lines, *([] if shared else [formula.reason])]:
             yield _Hanging(line, " " * 6)
+        if formula.worst and is_telling(formula, result):
+            style = "bold red" if formula.worst["exceptions"] else ""
+            yield _Hanging(" ".join(break_sentences(formula)), " " * 6, style)
     if stuck:
         yield _Hanging(", ".join(f"{one} = {one.value:.12g}" for one in stuck), "  Never change: ")
     if shared:
@@ -118,15 +122,16 @@ def _with_error(value: float, error: float) -> str:
 class _Hanging:
     """Text that wraps beneath itself, after a label."""
 
-    def __init__(self, text: str, label: str) -> None:
-        self.text, self.label = printable(text), label
+    def __init__(self, text: str, label: str, style: str = "") -> None:
+        self.text, self.label, self.style = printable(text), label, style
 
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterator[Text]:
         lines = textwrap.wrap(
             self.text, max(options.max_width - len(self.label), 20), break_on_hyphens=False
         )
         for index, line in enumerate(lines):
-            yield Text.assemble((" " * len(self.label) if index else self.label, "dim"), line)
+            label = " " * len(self.label) if index else self.label
+            yield Text.assemble((label, "dim"), (line, self.style))
 
 
 class _Wrapped:

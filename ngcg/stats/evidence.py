@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from statistics import NormalDist
 
@@ -18,8 +18,16 @@ import numpy as np
 from ngcg.data import Array, Trajectories
 from ngcg.formula import Expr
 from ngcg.precision import SOLVER_DRIFT
-from ngcg.stats.observation import LEAST_SPECTRUM, NOISE_MATCH, Observation, observe
+from ngcg.stats.observation import (
+    LEAST_SPECTRUM,
+    NOISE_MATCH,
+    ROUNDING_SLACK,
+    STILLER,
+    Observation,
+    observe,
+)
 from ngcg.stats.quantities import Quantity
+from ngcg.stats.run_drifts import RunDrifts, run_drifts
 from ngcg.stats.scatter import Scatter, beyond_known_noise, beyond_own_noise
 from ngcg.stats.survey import Survey
 
@@ -28,10 +36,8 @@ RISK = 0.05  # that the bound fails for any of the candidates judged
 # The 90th percentile of a squared drift over its mean: under 2.3 for any lognormal, 3 for a gamma.
 TAIL = 3.0
 SIGNIFICANT = 3.7  # standard errors; one in ten thousand for each test
-ROUNDING_SLACK = 4.0  # in variance: rounding errors of slow columns are far from independent
 JITTER = 0.5  # half the squared step over the variance: 1 for white noise, near 0 for a smooth path
 HOPELESS_DRIFT = 0.5  # in drift: what formulas that are no law have, and not worth a closer look
-STILLER = 10.0  # times less travel than other runs: such a run says little beside them
 AT_REST = 1e-9  # a trajectory that travels less than this holds no evidence
 PAPER_EPSILON = 1e-12  # what the paper adds to its denominators
 
@@ -52,6 +58,7 @@ class Evidence:
     independently. flaw: why it looks like a curve fit; empty if it does not.
     unconfirmed: only its own scatter says that there is noise.
     unexplained: if it follows from equations of motion, the share of the motion that they leave.
+    each: the figures of single trajectories; None if there is no drift to measure.
     """
 
     drift: float = math.inf
@@ -70,6 +77,7 @@ class Evidence:
     flaw: str = ""
     unconfirmed: bool = False
     unexplained: float | None = None
+    each: RunDrifts | None = field(default=None, compare=False, repr=False)
 
     def no_better_than(self, other: Evidence) -> Evidence:
         return replace(
@@ -88,7 +96,25 @@ def measure(quantity: Quantity, data: Trajectories, survey: Survey, tries: int =
     if not (isinstance(quantity, Expr) and quantity.symbols.isdisjoint(noisy)):
         data = survey.thinned(data)
     seen = observe(quantity, data, survey)
-    evidence = summarise(seen, tries)
+    evidence = _less_noise(summarise(seen, tries), seen, quantity, data, survey, tries)
+    if not math.isfinite(evidence.raw_drift):
+        return evidence
+    with np.errstate(all="ignore"):
+        share = max(1 - (evidence.drift / (evidence.raw_drift or 1)) ** 2, 0)
+        places = np.flatnonzero(_has_moved(seen))
+        each = run_drifts(seen.only(places), places, share if evidence.noise_removed else None)
+    return replace(evidence, each=each)
+
+
+def _less_noise(
+    evidence: Evidence,
+    seen: Observation,
+    quantity: Quantity,
+    data: Trajectories,
+    survey: Survey,
+    tries: int,
+) -> Evidence:
+    """With the noise that shows only once the trajectories are pooled, if the spectra had none."""
     if (
         evidence.noise_removed
         or evidence.within_noise
@@ -147,11 +173,15 @@ def summarise(seen: Observation, tries: int = 1) -> Evidence:
         constancy=float(np.mean(within / (np.abs(seen.mean) + PAPER_EPSILON))),
         diversity=float(seen.mean.std() / (within.mean() + PAPER_EPSILON)),
     )
-    moved = seen.only((seen.travel > AT_REST) & (seen.gradient_square > 0))
+    moved = seen.only(_has_moved(seen))
     if len(moved.rows) < np.count_nonzero(seen.travel > AT_REST) / 2 or not len(moved.rows):
         return counts
     with np.errstate(all="ignore"):
         return _with_drift(counts, moved, tries)
+
+
+def _has_moved(seen: Observation) -> np.ndarray:
+    return (seen.travel > AT_REST) & (seen.gradient_square > 0)
 
 
 def _with_drift(counts: Evidence, seen: Observation, tries: int) -> Evidence:

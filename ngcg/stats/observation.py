@@ -25,6 +25,8 @@ WIDEST_BAND = 0.5  # the other half must be left to measure the noise
 # A candidate's jitter over what the columns' noise predicts. Outside this range the jitter is
 # undersampled motion and no noise, and none of it is forgiven.
 NOISE_MATCH = (0.2, 4.0)
+ROUNDING_SLACK = 4.0  # in variance: rounding errors of slow columns are far from independent
+STILLER = 10.0  # times less travel than other runs: such a run says little beside them
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,7 +112,7 @@ def survey_of(data: Trajectories) -> Survey:
         zeros &= _unshared(sample, live) > LEAST_OWN_SCATTER * within
     model = _own_noise(sample, live := live & ~zeros, within)
     noise, floor = model.level(sample.states), model.floor
-    alive = _thinned(_only(sample, live), model.stride)
+    alive = _thinned(sample.only([*compress(sample.names, live)]), model.stride)
     band = signal_band(alive, noise[live], scales[live]) if live.any() else 0.5
     constant_sizes = np.where(zeros, _summands(size), np.where(live, 0.0, size + (size == 0)))
     live &= _rises_above(scales, noise, sample) | (noise > STUCK * np.abs(centres))
@@ -171,17 +172,12 @@ def _noise_model(data: Trajectories, live: NDArray[np.bool_]) -> Noise:
     """What the data states, and for the other live columns what it shows."""
     floor, share, stride = *np.zeros((2, len(live))), 1
     if live.any():
-        shown = noise_of(_only(data, live))
+        shown = noise_of(data.only([*compress(data.names, live)]))
         floor[live], share[live], stride = shown.floor, shown.share, shown.stride
     if data.errors is not None:
         stated, given = growing(data.errors**2, data.states), live & data.errors.any(0)
         floor[given], share[given] = stated.floor[given], stated.share[given]
     return Noise(floor, share, stride)
-
-
-def _only(data: Trajectories, chosen: NDArray[np.bool_]) -> Trajectories:
-    names = tuple(np.array(data.names)[chosen].tolist())
-    return Trajectories(names, data.states[:, chosen], data.times, data.starts)
 
 
 def _thinned(data: Trajectories, stride: int) -> Trajectories:

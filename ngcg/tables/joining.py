@@ -53,15 +53,16 @@ def joined(tables: Sequence[Table], name: str, part_word: str, context: ReadCont
     if all(table.rows == 1 for table in tables):
         context.note(f"Each {part_word} is one row.")
         return Table(name, columns, particles=particles)
-    parts, count = [], 0
+    parts, names = [], list[str]()
     for table in tables:
-        parts.append(count + (np.zeros(table.rows, int) if table.parts is None else table.parts))
-        count = int(parts[-1].max(initial=count)) + 1
-    if count > len(tables):
+        own = np.zeros(table.rows, int) if table.parts is None else table.parts
+        parts.append(len(names) + own)
+        names += table.part_names or [table.name] * (int(own.max(initial=0)) + 1)
+    if len(names) > len(tables):
         inner = next(table.part_word for table in tables if table.parts is not None)
         part_word = part_word if inner == part_word else f"{part_word} and {inner}"
     whole = all(table.whole for table in tables)
-    return Table(name, columns, np.concatenate(parts), part_word, whole, particles=particles)
+    return Table(name, columns, np.concatenate(parts), part_word, whole, (), particles, names)
 
 
 def natural_order(name: str) -> list[Any]:

@@ -75,6 +75,7 @@ class Table:
     from. No trajectory spans two. `part_word` is what users call one.
     whole: each part is known to be one trajectory.
     breaks: the rows that follow an empty line. particles: which columns are whose, for atoms.
+    part_names: what each part is called, by its number, if they have names.
     """
 
     name: str
@@ -84,6 +85,7 @@ class Table:
     whole: bool = False
     breaks: Sequence[int] = ()
     particles: Particles | None = None
+    part_names: Sequence[str] = ()
 
     @classmethod
     def stack(

@@ -5,7 +5,7 @@ The test rows go in here. They come out to the verifiers, and to a kind once its
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
@@ -15,18 +15,19 @@ import numpy as np
 from ngcg.candidate import Candidate
 from ngcg.data import Dataset, Indices, Split, Trajectories
 from ngcg.errors import InputError, NotApplicable
-from ngcg.findings import series_name
+from ngcg.findings import Worst, series_name
 from ngcg.formula import evaluate
 from ngcg.independence import Space
-from ngcg.laws import LawKind
+from ngcg.laws import LawKind, Series
 from ngcg.motion import Motion
-from ngcg.precision import SEVERAL_RUNS
+from ngcg.precision import FINEST_DRIFT, SEVERAL_RUNS
 from ngcg.settings import Settings
-from ngcg.stats import Evidence, Survey
+from ngcg.stats import Evidence, Survey, measure
 from ngcg.stats.quantities import Quantity
 from ngcg.verdict.panel import Panel
 from ngcg.verdict.screen import UNDEFINED, Screen, is_conserved
 from ngcg.verdict.split import by_split, parted
+from ngcg.verdict.worst import worst_of
 
 PLOTTED_TRAJECTORIES, PLOTTED_ROWS = 24, 600  # more would blur a plot
 
@@ -45,7 +46,7 @@ class Judge:
         self._data, self._test, self._survey, self._kinds = data, test, screen.survey, kinds
         self.description, self.screen = description, screen
         self.motion: Motion | None = None  # of a kind that has a law listed
-        self._moved_by = ""
+        self._measured: dict[object, tuple[Series, Evidence]] = {}  # on every run
         # The rows that evidence is measured on, the most first. A few test runs could miss a drift.
         self._parts = [test]
         if screen.seen.is_scarce and test is not data:
@@ -79,6 +80,11 @@ class Judge:
             tested = tested or every[self._parts[0]]
         if not tested or len(measured) < len(every):
             return replace(candidate, evidence=Evidence(), verdict=UNDEFINED)
+        if whole := every.get(self._data):
+            self._measured[candidate.expr, candidate.rate, candidate.kind, self._data] = (
+                whole,
+                measured[0],
+            )
         judged = replace(candidate, evidence=reduce(Evidence.no_better_than, measured))
         was_tried = candidate.evidence.trajectories > 0
         context = screen.context_of(tested, judged.evidence, candidate if was_tried else judged)
@@ -103,12 +109,43 @@ class Judge:
     def take_motion(self, kind: str, listed: Sequence[Candidate]) -> None:
         """From here on, formulas may have the variables that this kind's equations add."""
         if not self.motion and any(c.passes and c.kind == kind for c in listed):
-            self.motion, self._moved_by = self._kinds[kind].motion(self._data), kind
+            self.motion = self._kinds[kind].motion(self._data)
 
     def evidence(self, quantity: Quantity) -> Evidence:
         """The figures alone, for a claim that no verifier overrules."""
         measured = [self.screen.evidence(quantity, part) for part in self._parts]
         return reduce(Evidence.no_better_than, measured)
+
+    def worst(self, candidate: Candidate, whole: Dataset) -> Worst | None:
+        """`whole` has all the runs, with any that the search was not given."""
+        if not (found := self._on_every_run(candidate, whole.trajectories)):
+            return None
+        return worst_of(*found, self.screen.tolerance_of(found[0]), whole.run_names)
+
+    def broken_runs(self, candidates: Iterable[Candidate]) -> list[int]:
+        """The exceptions that stand out most clearly, to a formula that is not a law."""
+        runs, clearest = [], 0.0
+        for candidate in (c for c in candidates if c.verdict.kind != "laws"):
+            found = self._on_every_run(candidate, self._data)
+            if found and (each := found[1].each):
+                is_broken = each.exceptions(self.screen.tolerance_of(found[0]))
+                contrast = each.least[each.worst] / (np.median(each.most) + FINEST_DRIFT)
+                if is_broken.any() and contrast > clearest:
+                    runs, clearest = found[0].data.runs[each.places[is_broken]].tolist(), contrast
+        return sorted({*runs})
+
+    def _on_every_run(
+        self, candidate: Candidate, data: Trajectories
+    ) -> tuple[Series, Evidence] | None:
+        if candidate.coefficients:  # only the runs that were searched have them
+            data = self._with_their_symbols(self._data, [candidate])
+        if (key := (candidate.expr, candidate.rate, candidate.kind, data)) not in self._measured:
+            kind = self._kinds.get(candidate.kind, LawKind())
+            if not (series := kind.series(candidate, data, self._survey)):
+                return None
+            survey = series.survey or self._survey
+            self._measured[key] = series, measure(series.expr, series.data, survey)
+        return self._measured[key]
 
     def unexplained(
         self, quantities: Sequence[Quantity], listed: Sequence[Candidate]
@@ -131,22 +168,26 @@ class Judge:
             )
         ]
 
-    def plotted(self, shown: Sequence[Candidate]) -> Trajectories:
-        """A few of the trajectories that judged, with each series that is not its formula."""
-        takes_all = self.screen.seen.is_scarce or any(c.coefficients for c in shown)
+    def plotted(
+        self, shown: Sequence[Candidate], whole: Trajectories, marked: Sequence[int]
+    ) -> Trajectories:
+        """A few of the runs that judged and those `marked`, with each series that is no formula."""
         if self.motion:
             data = self._with_series(self.motion.states, shown)
-            return data.take(_few(data), PLOTTED_ROWS)
-        data = self._with_their_symbols(self._data if takes_all else self._test, shown)
-        data = self._with_series(data.take(_few(data)), shown)
+            places = np.union1d(_few(data), np.flatnonzero(np.isin(data.runs, marked)))
+            return data.take(places, PLOTTED_ROWS)
+        is_family = any(c.coefficients for c in shown)
+        data = self._with_their_symbols(self._data if is_family else whole, shown)
+        judges = self._data if is_family or self.screen.seen.is_scarce else self._test
+        places = np.flatnonzero(np.isin(data.runs, [*judges.runs[_few(judges)], *marked]))
+        data = self._with_series(data.take(places), shown)
         return data.take(range(data.count), PLOTTED_ROWS)
 
     def _with_series(self, data: Trajectories, shown: Sequence[Candidate]) -> Trajectories:
         """Before thinning, which spoils an integral."""
         for candidate in (c for c in shown if c.kind):
-            source = self._data if self.motion and candidate.kind == self._moved_by else data
             survey = self.motion.survey if self.motion else self._survey
-            series = self._kinds[candidate.kind].series(candidate, source, survey)
+            series = self._kinds[candidate.kind].series(candidate, data, survey)
             if series and series.expr != candidate.expr and _has_rows_of(series.data, data):
                 values = evaluate(series.expr, series.data.columns())
                 name = series_name(candidate.expr, candidate.rate)

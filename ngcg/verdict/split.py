@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ngcg.data import Indices, Split, Trajectories
 from ngcg.errors import InputError
 from ngcg.precision import ROUND_OFF, SEVERAL_RUNS
-from ngcg.stats.evidence import STILLER
+from ngcg.stats.observation import STILLER
 
 ENOUGH_TO_VALIDATE = 60  # trajectories: with fewer, a validation set would have under nine
 LEAST_STORED_TEST = 9  # trajectories: a stored split that tests on fewer is replaced
@@ -101,8 +101,7 @@ def capped(data: Trajectories, values: int, indices: Indices | None = None) -> T
 def pieces(data: Trajectories, count: int) -> Trajectories:
     """Each trajectory cut into `count` of its own."""
     cuts = [cut for s in data.spans() for cut in np.array_split(np.arange(s.start, s.stop), count)]
-    kept = [index for index, cut in enumerate(cuts) if len(cut) > 1]
-    return data.regrouped([cuts[index] for index in kept], np.array(kept) // count)
+    return data.regrouped([cut for cut in cuts if len(cut) > 1])
 
 
 def _is_still(data: Trajectories) -> NDArray[np.bool_]:
@@ -123,10 +122,8 @@ def _part(data: Trajectories, seed: int) -> tuple[Trajectories, Trajectories]:
     every = [np.arange(span.start, span.stop) for span in data.spans()]
     # The first stretch is seen, since a transient may be over within it.
     is_held = [np.arange(len(rows)) * STRETCHES // len(rows) % 3 == 1 for rows in every]
-    sources = [index for index, mask in enumerate(is_held) if mask.any()]
+    pairs = list(zip(every, is_held, strict=True))
     return (
-        data.regrouped(
-            [r[~mask] for r, mask in zip(every, is_held, strict=True)], range(data.count)
-        ),
-        data.regrouped([every[index][is_held[index]] for index in sources], sources),
+        data.regrouped([rows[~mask] for rows, mask in pairs]),
+        data.regrouped([rows[mask] for rows, mask in pairs if mask.any()]),
     )

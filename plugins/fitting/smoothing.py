@@ -70,14 +70,14 @@ def _weights(offsets: Array, degree: int) -> Array:
 
     reach = np.abs(offsets).max(1, keepdims=True)
     scaled = offsets / reach
-    alike = np.abs(scaled - scaled[len(scaled) // 2]).max(1) < _SAME_GRID  # even times need one fit
-    own = np.r_[len(scaled) // 2, np.flatnonzero(~alike)]
+    # Even times give the same few windows again and again: the middle one, and those at the ends.
+    keys = np.round(scaled / _SAME_GRID) @ np.cos(np.arange(scaled.shape[1]))
+    _, own, copies = np.unique(keys, return_index=True, return_inverse=True)
     q, r = np.linalg.qr(legvander(scaled[own], degree))
     at_zero = np.stack(
         [legvander(0.0, degree)[0], legvander(0.0, degree - 1)[0] @ legder(np.eye(degree + 1))], 1
     )
     fits = (q @ np.linalg.solve(r.transpose(0, 2, 1), at_zero[None])).transpose(0, 2, 1)
-    weights = np.tile(fits[0], (len(scaled), 1, 1))
-    weights[own] = fits
+    weights = fits[copies]
     weights[:, 1] /= reach
     return weights

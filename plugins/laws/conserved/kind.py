@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 from ngcg.data import Trajectories
 from ngcg.formula import Expr
@@ -12,12 +13,14 @@ from ngcg.stats import Survey
 from ngcg_plugins.fitting.sparse import sparse_fits
 from ngcg_plugins.laws.conserved.exact import consider, fit_exact
 from ngcg_plugins.laws.conserved.inexact import fit_inexact
+from ngcg_plugins.laws.conserved.most_runs import held_by_most
 from ngcg_plugins.laws.conserved.plainest import plainest_forms
 from ngcg_plugins.laws.conserved.pool import POOLED_TERMS
 from ngcg_plugins.laws.conserved.selection import near_misses, shortlist
 from ngcg_plugins.laws.conserved.state import State
 
 MOST_FORMLESS = 8  # curve fits to judge; each further one widens the bounds of all
+MOST_CLUES = 3  # each is measured on every row
 MOST_RIVALS = 60  # each is measured, only to be drawn
 _POOLED = (Stage.LINEAR, Stage.LIBRARIES)  # cheap extractors, whose smallest libraries go first
 _REOPENING = (Stage.FITTED, Stage.UNEXPLAINED, Stage.FAMILIES)
@@ -78,6 +81,12 @@ class ConservedQuantities(LawKind):
         fits = [candidate for candidate in self._state.candidates if candidate.verdict.flaw]
         fits.sort(key=lambda candidate: candidate.evidence.drift)
         return [candidate.expr for candidate in fits[:MOST_FORMLESS]]
+
+    def held_by_most(self) -> Sequence[Expr]:
+        assert self._state
+        state = self._state
+        found = held_by_most(state.libraries.admitted, state.design, state.tolerance)
+        return [*islice(found, MOST_CLUES)]
 
     def rivals(self, shown: Sequence[Candidate]) -> Sequence[Expr]:
         """The candidates, and the best formula of each length in the terms of the simplest law."""

@@ -26,6 +26,7 @@ class State:
 
     def __init__(self, context: LawContext) -> None:
         self.space, self.libraries, self.pool = context.space, Libraries(context), Pool()
+        self.tolerance = context.tolerance
         data, survey = self.libraries.sampler.data, context.survey
         self.design_of = cache(partial(Design, data, survey, seed=context.seed))
         self.design = self.design_of(rows=DESIGN_ROWS, points=DESIGN_POINTS)

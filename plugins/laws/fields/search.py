@@ -136,9 +136,11 @@ def _in_densities(result: Result, meanings: dict[str, Expr], jet: Sequence[str])
     def translated(formula: Formula) -> Formula:
         tree = formula.tree.substitute(meanings)
         errors = {str(worded(term)): error for term, error in formula.uncertainties.items()}
+        if worst := formula.worst:
+            worst = {**worst, "terms": {str(worded(t)): s for t, s in worst["terms"].items()}}
         return replace(
             formula, expression=str(tree), display=str(worded(formula.display)), tree=tree,
-            complexity=tree.complexity, uncertainties=errors, variables=tuple(jet),
+            complexity=tree.complexity, uncertainties=errors, variables=tuple(jet), worst=worst,
         )  # fmt: skip
 
     labels = {name: str(term) for name, term in meanings.items()}

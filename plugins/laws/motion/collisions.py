@@ -18,7 +18,6 @@ from ngcg_plugins.laws.motion.algebra import ZERO, product, rounded
 from ngcg_plugins.laws.motion.equations import Equations
 from ngcg_plugins.laws.motion.losses import FOUND_BY
 from ngcg_plugins.laws.motion.reading import Reading
-from ngcg_plugins.laws.motion.recording import selected
 
 COASTING_DEGREE, GENTLE_DEGREE = (
     2,
@@ -68,7 +67,7 @@ def _ends(data: Trajectories, names: Sequence[str]) -> tuple[Array, Trajectories
     """The first and the last part of each run, in which bodies that collide only coast."""
     parts = [np.array_split(np.arange(span.start, span.stop), PARTS) for span in data.spans()]
     rows = [own[side] for own in parts for side in (0, -1)]
-    ends = selected(data, tuple(names)).regrouped(rows, np.zeros(len(rows), int))
+    ends = data.only(names).regrouped(rows)
     return ends.states, ends
 
 

@@ -104,8 +104,8 @@ def lagrangian_of(
             found = _in_turns(whole, _lagrangian_turn(chart, whole.problem))
         if found and (best is None or _score(found) < _score(best)):
             best = found
-    chart = best.model.chart if best else next(charts_of(recording, angles))
     if is_raw:
+        chart = best.model.chart if best else next(charts_of(recording, angles))
         best = _from_other_starts(whole, best, _lagrangian_turn(chart, whole.problem))
     if best is None or is_late():
         return None
@@ -157,7 +157,7 @@ def _lagrangian_turn(chart: Chart, whole: Problem) -> Turn[Lagrangian]:
     return turn
 
 
-def first_order_flow(recording: Recording) -> Found[Flow] | None:
+def first_order_flow(recording: Recording, is_raw: bool) -> Found[Flow] | None:
     whole, curves = Whole.of(recording, 1), recording.curves
     units = whole.problem.weights[:, None] / whole.problem.motion
 
@@ -166,7 +166,8 @@ def first_order_flow(recording: Recording) -> Found[Flow] | None:
             return None
         return flow, flow.errors(curves, whole.problem.windows) * units, True
 
-    return _from_other_starts(whole, _in_turns(whole, turn), turn)
+    found = _in_turns(whole, turn)
+    return _from_other_starts(whole, found, turn) if is_raw else found
 
 
 def _from_other_starts(

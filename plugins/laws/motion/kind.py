@@ -89,7 +89,9 @@ class EquationsOfMotion(LawKind):
 
     def _observed(self, data: Trajectories) -> Observation | None:
         if data not in self._observations:
-            self._observations[data] = observed(self._model, data) if self._model else None
+            seen = observed(self._model, data) if self._model else None
+            # Its stretches come back as the data, once the laws are listed.
+            self._observations |= dict.fromkeys([data, seen.stretches if seen else data], seen)
         return self._observations[data]
 
     def series(self, candidate: Candidate, data: Trajectories, survey: Survey) -> Series | None:
@@ -189,21 +191,16 @@ class EquationsOfMotion(LawKind):
             return None
         model, own = seen.model, seen.own_stretches
         equations = model.equations
-        ends = (own.times[own.starts[:-1]], own.times[own.starts[1:] - 1])
         return Motion(
             equations=(
                 *(f"{rod.angle} = {rod.definition}" for rod in model.rods),
                 *equations.written(data.names),
             ),
             unexplained=self._share(seen),
-            stretches=tuple(
-                zip(seen.chosen[seen.runs].tolist(), *(e.tolist() for e in ends), strict=True)
-            ),
             states=seen.stretches,
             survey=seen.survey,
             notes=_notes(seen),
             recorded=seen.raw,
-            runs=tuple(seen.chosen.tolist()),
             simulate=partial(simulated, equations, own, model.clock)
             if equations.is_complete
             else None,

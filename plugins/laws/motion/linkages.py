@@ -86,7 +86,7 @@ def with_angles(data: Trajectories, rods: Sequence[Rod]) -> Trajectories:
     for span in data.spans():
         angles[span] = np.unwrap(angles[span], axis=0)
     names = (*data.names, *(rod.angle for rod in rods))
-    return Trajectories(names, np.c_[data.states, angles], data.times, data.starts)
+    return Trajectories(names, np.c_[data.states, angles], data.times, data.starts, runs=data.runs)
 
 
 def on_rods(states: Trajectories, rods: Sequence[Rod], rates: Mapping[str, Expr]) -> Trajectories:

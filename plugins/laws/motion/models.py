@@ -34,9 +34,9 @@ from ngcg_plugins.laws.motion.recording import (
     Clock,
     Recording,
     excerpt,
+    first_runs,
     is_simulated,
     recorded,
-    selected,
     timed,
     unwrapped,
 )
@@ -47,6 +47,7 @@ MOST_COORDINATES = 6  # the terms grow as the fourth power of their number
 FEW_COORDINATES = 2  # as of a thrown ball: for so few, a single turn may be enough
 LEAST_TURNS = 1.5  # turns of some variable in a run, on average: few relaxations have more than one
 RUNS_BY_HAND = 16  # of the search: more were cut out by a program, and hold no hand
+READ_ROWS = 30_000  # in whole runs: a few excerpts' worth, since rows may be averaged
 SURE = 0.03  # of the motion: with less unexplained, no other reading is tried
 UNDERSMOOTHING = 0.7  # for a fit: its windows average the noise away, but not a bias
 BETTER = 2.0  # times less must be unexplained for a later reading to replace an earlier
@@ -55,9 +56,10 @@ BETTER = 2.0  # times less must be unexplained for a later reading to replace an
 def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) -> Model | None:
     """The best model, which may be in doubt; None if the motion is not smooth, or nothing fits."""
     taken = (*data.names, *data.params, *data.inputs)
-    data = selected(data, tuple(compress(survey.names, survey.moving)))
+    is_by_hand = data.count < RUNS_BY_HAND
+    data = first_runs(data, READ_ROWS).only([*compress(survey.names, survey.moving)])
     lengths = lengths_of_vectors(data)
-    data = unwrapped(selected(data, tuple(name for name in data.names if name not in lengths)))
+    data = unwrapped(data.only([name for name in data.names if name not in lengths]))
     if not (timing := timed(data)) or not (recording := _recording(data, timing[0])):
         return None
     windows = Windows.of(recording)
@@ -68,7 +70,8 @@ def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) 
     noise = dict(zip(survey.names, np.maximum(survey.noise, survey.rounding), strict=True))
     movers = {*data.names} - {rate.name for rate in rates.values()}
     source = Source(noise, is_simulated(data, recording.clock), movers)
-    readings = _Readings(data, recording, smooth, rates, taken, source, bool(survey.pairs), is_late)
+    is_paired, is_raw = bool(survey.pairs), is_by_hand and not source.is_simulated
+    readings = _Readings(data, recording, smooth, rates, taken, source, is_paired, is_raw, is_late)
     best: Model | None = None
     for model, is_sure in readings.models():
         if best is None or _replaces(model, best):
@@ -89,7 +92,9 @@ def _replaces(model: Model, best: Model) -> bool:
 def _swings_enough(recording: Recording, must_recur: bool) -> bool:
     """Relaxations obey countless equations, and searching them for one would only cost time."""
     swings = swings_of(recording.slopes, recording.curves.starts).max()
-    return bool(swings >= (LEAST_TURNS * len(np.unique(recording.runs)) if must_recur else 1))
+    return bool(
+        swings >= (LEAST_TURNS * len(np.unique(recording.curves.runs)) if must_recur else 1)
+    )
 
 
 def _is_short(flow: Model) -> bool:
@@ -105,6 +110,8 @@ def _recording(data: Trajectories, clock: Clock) -> Recording | None:
 
 @dataclass(frozen=True, eq=False)
 class _Readings:
+    """is_raw: a hand may be in the data, so that a poor first fit is no reason to give up."""
+
     data: Trajectories
     recording: Recording
     smooth: Sequence[str]
@@ -112,6 +119,7 @@ class _Readings:
     taken: Sequence[str]
     source: Source
     is_paired: bool
+    is_raw: bool
     is_late: Callable[[], bool]
 
     def models(self) -> Iterator[tuple[Model, bool]]:
@@ -160,7 +168,7 @@ class _Readings:
             return None
         if reading.coordinates == self.recording.curves.names:
             return self.recording
-        timing = timed(data := selected(data, reading.coordinates))
+        timing = timed(data := data.only(reading.coordinates))
         return timing and _recording(data, timing[0])
 
     def _linked(self, columns: Reading) -> Model | None:
@@ -194,8 +202,7 @@ class _Readings:
         recording = self._own_recording(reading, data)
         if not recording or not _swings_enough(recording, len(reading.rates) > FEW_COORDINATES):
             return None
-        is_raw = is_likely and not self.source.is_simulated and data.count < RUNS_BY_HAND
-        if not (found := lagrangian_of(recording, angles, is_raw, self.is_late)):
+        if not (found := lagrangian_of(recording, angles, is_likely and self.is_raw, self.is_late)):
             return None
         trial, models = Trial(found, reading.states(recording), self.source), []
         for part in mechanics.parts_of(found.model, found.problem, reading):
@@ -218,7 +225,7 @@ class _Readings:
         recording = len(reading.coordinates) > 1 and self._own_recording(reading, self.data)
         if not recording or not _swings_enough(recording, True):
             return None
-        if not (found := first_order_flow(recording)):
+        if not (found := first_order_flow(recording, self.is_raw)):
             return None
         trial = Trial(found, recording.curves, self.source)
         outcome = flows.dynamics_of(

@@ -11,7 +11,7 @@ from ngcg.data import Array, Indices, Trajectories
 from ngcg.stats import Survey, survey_of
 from ngcg_plugins.laws.motion import stretches
 from ngcg_plugins.laws.motion.linkages import on_rods, with_angles
-from ngcg_plugins.laws.motion.recording import Mask, Recording, recorded, selected, unwrapped
+from ngcg_plugins.laws.motion.recording import Mask, Recording, recorded, unwrapped
 from ngcg_plugins.laws.motion.trial import Model
 from ngcg_plugins.laws.motion.windows import Windows
 
@@ -20,7 +20,7 @@ OBSERVED_RUNS = 60  # more would not tighten a bound enough to be worth their sm
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """raw: the coordinates as recorded, of the trajectories `chosen` of `data`.
+    """raw: the coordinates as recorded, in the trajectories of `data`.
 
     rows: those of `states` in each stretch. errors: (window, variable), as shares of the motion.
     active, free: (window,), whether something moves there, and whether it lies in a stretch.
@@ -28,7 +28,6 @@ class Observation:
 
     model: Model
     data: Trajectories
-    chosen: Indices
     raw: Trajectories
     recording: Recording
     states: Trajectories
@@ -39,14 +38,9 @@ class Observation:
     rows: list[Indices]
 
     @cached_property
-    def runs(self) -> Indices:
-        """(stretch,): its trajectory among the `chosen`."""
-        return self.recording.runs[self.states.owner[[rows[0] for rows in self.rows]]]
-
-    @cached_property
     def own_stretches(self) -> Trajectories:
         """In the variables of the equations."""
-        return self.states.regrouped(self.rows, self.runs)
+        return self.states.regrouped(self.rows)
 
     @cached_property
     def stretches(self) -> Trajectories:
@@ -56,8 +50,8 @@ class Observation:
         columns: dict[str, Array] = {
             name: np.empty(len(own.times)) for name in data.names if name not in own.names
         }
-        spans, recorded_columns = list(data.spans()), data.columns()
-        for span, run in zip(own.spans(), self.chosen[self.runs], strict=True):
+        spans, recorded_columns = self._spans, data.columns()
+        for span, run in zip(own.spans(), own.runs, strict=True):
             for name, values in columns.items():
                 source = recorded_columns[name][spans[run]]
                 values[span] = np.interp(own.times[span], data.times[spans[run]], source)
@@ -71,10 +65,14 @@ class Observation:
     def survey(self) -> Survey:
         return survey_of(self.stretches)
 
+    @cached_property
+    def _spans(self) -> dict[int, slice]:
+        """The rows of `data`, by run."""
+        return dict(zip(self.data.runs.tolist(), self.data.spans(), strict=True))
+
     def among(self, rows: Trajectories) -> Mask:
         """(window,): whether the row at its centre is one of `rows`."""
-        data, spans = self.data, list(self.data.spans())
-        runs = self.chosen[self.recording.runs[self.states.owner[self.windows.centres]]]
+        data, spans, runs = self.data, self._spans, self.recording.runs_at(self.windows.centres)
         nearest = np.zeros(len(runs), int)
         for run in np.unique(runs):
             times = self.states.times[self.windows.centres[runs == run]]
@@ -90,9 +88,9 @@ def _keys(data: Trajectories) -> Array:
 def observed(model: Model, data: Trajectories) -> Observation | None:
     """None if nothing in the data moves freely."""
     reading = model.equations.reading
-    chosen = np.unique(np.linspace(0, data.count - 1, OBSERVED_RUNS).astype(int))
-    raw = with_angles(unwrapped(selected(data, data.names).take(chosen)), model.rods)
-    raw = selected(raw, tuple(dict.fromkeys([*model.columns.coordinates, *reading.coordinates])))
+    data = data.take(np.unique(np.linspace(0, data.count - 1, OBSERVED_RUNS).astype(int)))
+    raw = with_angles(unwrapped(data), model.rods)
+    raw = raw.only([*dict.fromkeys([*model.columns.coordinates, *reading.coordinates])])
     if not (recording := recorded(raw, model.clock)) or not len(windows := Windows.of(recording)):
         return None
     states = model.columns.states(recording) if model.rods else recording.curves
@@ -102,7 +100,7 @@ def observed(model: Model, data: Trajectories) -> Observation | None:
         states = on_rods(states, model.rods, rates)
     errors = model.equations.errors(states, windows, model.motion)
     active = stretches.moving(recording.only(reading.coordinates), windows)
-    changes = windows.rate(selected(states, reading.driven).states) / model.motion
+    changes = windows.rate(states.only(reading.driven).states) / model.motion
     calm = errors * stretches.calmed(changes, windows, active)[:, None]
     free = active
     if model.equations.has_force:
@@ -110,6 +108,4 @@ def observed(model: Model, data: Trajectories) -> Observation | None:
     if not (rows := stretches.bridged(stretches.stretches_of(free, windows, recording), recording)):
         return None
     free, rows = stretches.within(rows, windows), stretches.telling(rows, recording)
-    return Observation(
-        model, data, chosen, raw, recording, states, windows, errors, active, free, rows
-    )
+    return Observation(model, data, raw, recording, states, windows, errors, active, free, rows)

@@ -129,7 +129,7 @@ def place_tells_speed(recording: Recording) -> bool:
     places, speeds = (
         part[every] / part.std(0) for part in (recording.curves.states, recording.slopes)
     )
-    runs = recording.runs[recording.curves.owner][every]
+    runs = recording.curves.runs[recording.curves.owner][every]
     is_moving = np.linalg.norm(speeds, axis=1) > SLOW
     if len(np.unique(runs[is_moving])) < SEVERAL_RUNS:
         return False

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ngcg.data import Array, Indices, Trajectories
 from ngcg_plugins.fitting.smoothing import best_windows, centres, smoothed
@@ -43,25 +43,23 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Each trajectory of `curves` is a stretch with no gap, of the run that `runs` gives.
+    """Each trajectory of `curves` is a stretch with no gap.
 
     slopes: (row, variable), their rates of change. glitches: how many raw rows were passed over.
     """
 
     curves: Trajectories
     slopes: Array
-    runs: Indices
     clock: Clock
     glitches: int = 0
 
+    def runs_at(self, rows: ArrayLike) -> Indices:
+        """The run that each of these rows of `curves` is from."""
+        return self.curves.runs[self.curves.owner[np.asarray(rows)]]
+
     def only(self, names: tuple[str, ...]) -> Recording:
         places = [self.curves.names.index(name) for name in names]
-        return replace(self, curves=selected(self.curves, names), slopes=self.slopes[:, places])
-
-
-def selected(data: Trajectories, names: tuple[str, ...]) -> Trajectories:
-    places = [data.names.index(name) for name in names]
-    return Trajectories(names, data.states[:, places], data.times, data.starts)
+        return replace(self, curves=self.curves.only(names), slopes=self.slopes[:, places])
 
 
 def unwrapped(data: Trajectories) -> Trajectories:
@@ -80,7 +78,7 @@ def unwrapped(data: Trajectories) -> Trajectories:
 def timed(data: Trajectories) -> tuple[Clock, Mask] | None:
     """The clock that suits the fastest motion, and which columns are smooth; None if none is."""
     step = float(np.median(np.diff(data.times)[np.diff(data.owner) == 0]))
-    data = gapless(data, BRIDGED_STEPS * step)[0]
+    data = gapless(data, BRIDGED_STEPS * step)
     widest = int(np.median(np.repeat(data.lengths, data.lengths))) // 3
     if widest < 2:
         return None
@@ -129,38 +127,39 @@ def _quarter_period(lags: Indices, ratios: Array) -> float:
 
 def is_simulated(data: Trajectories, clock: Clock) -> bool:
     """Whether the rows are smoother than any instrument's, even after a logger's filter."""
-    data = gapless(data, BRIDGED_STEPS * clock.step / clock.block, 2 * NARROWEST_HALF + 1)[0]
+    data = gapless(data, BRIDGED_STEPS * clock.step / clock.block, 2 * NARROWEST_HALF + 1)
     rows = centres(data, NARROWEST_HALF)[:TIMED_ROWS]
     values = smoothed(data.times, data.states, rows, data.times[rows], NARROWEST_HALF, 7)[0]
     misses = np.median(np.abs(values - data.states[rows]), 0)
     return bool((misses < SIMULATED_MISS * data.states.std(0)).all())
 
 
-def gapless(data: Trajectories, longest: float, least: int = 1) -> tuple[Trajectories, Indices]:
-    """The stretches of `least` rows or more with no step over `longest`, and the run of each."""
-    owner = data.owner
-    cuts = np.flatnonzero((np.diff(owner) > 0) | (np.diff(data.times) > longest)) + 1
-    kept = [rows for rows in np.split(np.arange(len(owner)), cuts) if len(rows) >= least]
-    runs = owner[[rows[0] for rows in kept]]
-    return data.regrouped(kept, runs), runs
+def gapless(data: Trajectories, longest: float, least: int = 1) -> Trajectories:
+    """The stretches of `least` rows or more with no step over `longest`."""
+    return data.cut(np.diff(data.times) > longest, least)
+
+
+def first_runs(data: Trajectories, rows: int) -> Trajectories:
+    """As many as have so many rows, and at least a few."""
+    count = max(int(np.searchsorted(data.starts, rows)), FEW_RUNS)
+    return data.take(range(min(count, data.count)))
 
 
 def excerpt(data: Trajectories, clock: Clock) -> Trajectories:
     """Enough rows to identify equations on: from the first runs, in evenly spread pieces."""
     most = EXCERPT_ROWS * clock.block
-    count = max(int(np.searchsorted(data.starts, most)), FEW_RUNS)
-    data = data.take(range(min(count, data.count)))
+    data = first_runs(data, most)
     share, piece = most / len(data.times), PIECE_HALVES * clock.half * clock.block
     places = np.arange(len(data.times)) - np.repeat(data.starts[:-1], data.lengths)
     is_kept = places % (piece / min(share, 1)) < piece
     rows = [np.arange(span.start, span.stop)[is_kept[span]] for span in data.spans()]
-    return data.regrouped(rows, range(data.count))
+    return data.regrouped(rows)
 
 
 def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Recording | None:
     """None if no stretch is as long as a window. `narrowing` smooths less than predicts best."""
     data, longest = _in_blocks(data, clock), min(BRIDGED_STEPS, clock.half / 2 + 0.5) * clock.step
-    data, runs = gapless(data, longest, 2 * clock.half + 1)
+    data = gapless(data, longest, 2 * clock.half + 1)
     if not data.count:
         return None
     choices = best_windows(data, data.states, clock.half, SMOOTHING_DEGREES, SMOOTHING_ROWS)
@@ -170,8 +169,8 @@ def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Record
             break
         glitches += clock.block * int(is_glitch.sum())
         rows = [np.arange(span.start, span.stop)[~is_glitch[span]] for span in data.spans()]
-        data, sources = gapless(data.regrouped(rows, runs), longest, 2 * clock.half + 1)
-        if not len(runs := runs[sources]):
+        data = gapless(data.regrouped(rows), longest, 2 * clock.half + 1)
+        if not data.count:
             return None
     grids, nearest = [], []
     for span in data.spans():
@@ -182,8 +181,8 @@ def recorded(data: Trajectories, clock: Clock, narrowing: float = 1.0) -> Record
     lengths, grid = [len(one) for one in grids], np.concatenate(grids)
     narrower = [(max(round(narrowing * half), degree // 2 + 1), degree) for half, degree in choices]
     values, slopes = _curves(data, np.concatenate(nearest).astype(int), grid, narrower)
-    curves = Trajectories(data.names, values, grid, np.cumsum([0, *lengths]))
-    return Recording(curves, slopes, runs, clock, glitches)
+    curves = Trajectories(data.names, values, grid, np.cumsum([0, *lengths]), runs=data.runs)
+    return Recording(curves, slopes, clock, glitches)
 
 
 def _curves(
@@ -219,4 +218,5 @@ def _in_blocks(data: Trajectories, clock: Clock) -> Trajectories:
     rows = firsts[:, None] + np.arange(clock.block)
     rows = rows[data.times[rows[:, -1]] - data.times[rows[:, 0]] < 2 * clock.step]
     starts = np.searchsorted(rows[:, 0], data.starts)
-    return Trajectories(data.names, data.states[rows].mean(1), data.times[rows].mean(1), starts)
+    states, times = data.states[rows].mean(1), data.times[rows].mean(1)
+    return Trajectories(data.names, states, times, starts, runs=data.runs)

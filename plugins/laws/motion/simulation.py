@@ -6,7 +6,7 @@ import numpy as np
 
 from ngcg.data import Array, Trajectories
 from ngcg_plugins.laws.motion.equations import Equations
-from ngcg_plugins.laws.motion.recording import Clock, selected
+from ngcg_plugins.laws.motion.recording import Clock
 
 STEPS_IN_A_HALF = 8  # of Runge–Kutta, in a window's half-width: about twenty to a period
 SIMULATED_STEPS = 4000  # more swings than a plot can show
@@ -14,7 +14,7 @@ SIMULATED_STEPS = 4000  # more swings than a plot can show
 
 def simulated(equations: Equations, stretches: Trajectories, clock: Clock) -> Trajectories:
     """The same stretches, or their first parts. All are integrated together."""
-    names, data = equations.reading.state, selected(stretches, equations.reading.state)
+    names, data = equations.reading.state, stretches.only(equations.reading.state)
     # The very first rows have a window on one side only, so their rates are the least sure.
     firsts = data.starts[:-1] + np.minimum(clock.half, data.lengths // 2)
     step = clock.step * min(clock.half / STEPS_IN_A_HALF, 1) / 1.5

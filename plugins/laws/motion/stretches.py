@@ -46,7 +46,7 @@ def calmed(motion: Array, windows: Windows, chosen: Mask) -> Array:
 
 def middles(among: Mask, windows: Windows, recording: Recording) -> Mask:
     """(window,): the middle half of those `among` them in each run."""
-    runs, chosen = recording.runs[recording.curves.owner[windows.centres]], np.zeros_like(among)
+    runs, chosen = recording.runs_at(windows.centres), np.zeros_like(among)
     for run in np.unique(runs):
         own = np.flatnonzero(among & (runs == run))
         chosen[own[len(own) // 4 : len(own) - len(own) // 4]] = True
@@ -117,7 +117,7 @@ def bridged(stretches: list[Indices], recording: Recording) -> list[Indices]:
     for rows in stretches[1:]:
         before, after = owner[[joined[-1][-1], rows[0]]]
         is_gap = before != after and rows[0] - joined[-1][-1] <= 2 * half
-        if is_gap and recording.runs[before] == recording.runs[after]:
+        if is_gap and recording.curves.runs[before] == recording.curves.runs[after]:
             joined[-1] = np.r_[joined[-1], rows]
         else:
             joined.append(rows)
@@ -128,7 +128,7 @@ def telling(stretches: list[Indices], recording: Recording) -> list[Indices]:
     """Without those in which the system hardly travels, beside the others of its run."""
     speeds = np.linalg.norm(recording.slopes / (recording.slopes.std(0) + 1e-300), axis=1)
     paths = np.array([speeds[rows].sum() for rows in stretches])
-    runs = recording.runs[recording.curves.owner[[rows[0] for rows in stretches]]]
+    runs = recording.runs_at([rows[0] for rows in stretches])
     return [
         rows
         for rows, path, run in zip(stretches, paths, runs, strict=True)

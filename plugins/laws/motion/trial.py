@@ -19,7 +19,7 @@ from ngcg_plugins.laws.motion.identification import Found, motion_of
 from ngcg_plugins.laws.motion.linkages import Rod
 from ngcg_plugins.laws.motion.losses import Friction
 from ngcg_plugins.laws.motion.reading import Reading
-from ngcg_plugins.laws.motion.recording import Clock, selected
+from ngcg_plugins.laws.motion.recording import Clock
 from ngcg_plugins.laws.motion.windows import Windows
 
 CLEAR_RATE = 0.4  # of its usual size: a rate below this may have its sign from the noise
@@ -63,12 +63,12 @@ class Trial:
         self.recording, self.states, self.source = found.problem.recording, states, source
         every = Windows.of(self.recording)
         active = stretches.moving(self.recording, every)
-        runs = self.recording.runs[self.recording.curves.owner[every.centres]]
+        runs = self.recording.runs_at(every.centres)
         self.windows, self.runs = every.only(found.trusted), runs[found.trusted]
         self.coverage = float(found.trusted.sum() / active.sum())
         self.run_coverage = len(np.unique(self.runs)) / len(np.unique(runs[active]))
         rows = stretches.stretches_of(found.trusted, every, self.recording) or [*self.windows.rows]
-        self.stretches = states.regrouped(rows, np.zeros(len(rows), int))
+        self.stretches = states.regrouped(rows)
         self.slopes = self.recording.slopes[np.concatenate(rows)]
 
     def model(
@@ -92,8 +92,8 @@ class Trial:
         swings = swings_of(self.slopes[:, places], self.stretches.starts)
         case = Case(
             errors=errors,
-            changes=windows.rate(selected(self.states, reading.driven).states) / motion,
-            states=windows.mean(selected(self.states, reading.state).states),
+            changes=windows.rate(self.states.only(reading.driven).states) / motion,
+            states=windows.mean(self.states.only(reading.state).states),
             runs=self.runs,
             places=windows.centres / windows.clock.half,
             noise=windows.noise_gain(order) / own * [noise[name] for name in reading.coordinates],

@@ -20,6 +20,7 @@ from ngcg_plugins.readers.tables.error_bars import deviations, error_columns
 from ngcg_plugins.readers.tables.gaps import complete_rows, mark_gaps
 from ngcg_plugins.readers.tables.layout import Layout, find_layout
 from ngcg_plugins.readers.tables.limits import FEWEST_ROWS, SHORTEST
+from ngcg_plugins.readers.tables.run_names import labels_of
 
 _ROWS_COPIED = 1 << 14  # rows copied at a time, so that they stay in the cache
 # Rows: among long trajectories, one under the first is a false start.
@@ -69,6 +70,7 @@ def assemble(
     variables, complete = complete_rows(variables, layout, context)
     errors = _errors(bars, variables, context)
     trajectories = _gathered(variables, errors, params, complete, layout, context)
+    labels = labels_of(table, layout)
     for column in table.columns:
         column.values = np.zeros(0)  # frees a second copy of the data
     context.options = replace(  # numbers count the file's columns
@@ -77,7 +79,8 @@ def assemble(
         degrees=tuple(find(name, table.columns).symbol for name in options.degrees),
     )
     dataset = completed(_distinct(trajectories, context), [*variables, *params], context)
-    return replace(dataset, particles=_present(table.particles, dataset.trajectories.names))
+    particles = _present(table.particles, dataset.trajectories.names)
+    return replace(dataset, particles=particles, labels=labels)
 
 
 def completed(
@@ -213,6 +216,7 @@ def _gathered(
         np.r_[0, np.cumsum(counts[usable])],
         {column.symbol: values[usable] for column, values in params.items()},
         errors=matrix([errors.get(c, unstated) for c in variables]) if errors else None,
+        runs=np.flatnonzero(usable),
     )
 
 

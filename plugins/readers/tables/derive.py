@@ -92,6 +92,7 @@ def with_rates(
         times=data.times[rows],
         starts=np.r_[0, np.cumsum(counts[usable])],
         params={name: values[usable] for name, values in data.params.items()},
+        runs=data.runs[usable],
     )
 
 

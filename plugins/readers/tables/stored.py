@@ -31,19 +31,13 @@ def restricted(stored: Dataset, name: str, context: ReadContext) -> Dataset:
         chosen = dict.fromkeys(find(given, columns).symbol for given in options.columns)
         if not (names := tuple(symbol for symbol in chosen if symbol in data.names)):
             raise InputError(f"--columns names no variable. Choose from: {listing(data.names)}.")
-        places = [data.names.index(symbol) for symbol in names]
-        data = replace(
-            data,
-            names=names,
-            states=data.states[:, places],
-            errors=None if data.errors is None else data.errors[:, places],
-            canonical=tuple(pair for pair in data.canonical if set(pair) <= set(names)),
-        )
+        data = data.only(names)
         columns = [column for column in columns if column.symbol in (*names, *data.params)]
     context.note(*stored.notes)
     context.warn(*stored.warnings)
     done = completed(data, columns, context)
-    return replace(done, split=stored.split if done.trajectories.count == data.count else None)
+    split = stored.split if done.trajectories.count == data.count else None
+    return replace(done, split=split, labels=stored.labels)
 
 
 def as_table(stored: Dataset, name: str, context: ReadContext) -> Table:

@@ -105,7 +105,5 @@ def _between_gaps(data: Trajectories) -> Trajectories:
     """Each stretch as a trajectory: a series is joined across a gap to suit its own formula."""
     steps = np.diff(data.times)
     beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-    is_cut = (np.diff(data.owner) > 0) | (steps > GAP_STEPS * beside)
-    stretches = np.split(np.arange(len(data.times)), np.flatnonzero(is_cut) + 1)
-    kept = [rows for rows in stretches if len(rows) > 1]
-    return data.regrouped(kept, data.owner[[rows[0] for rows in kept]]) if kept else data
+    stretches = data.cut(steps > GAP_STEPS * beside, 2)
+    return stretches if stretches.count else data

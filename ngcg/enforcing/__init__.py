@@ -1,0 +1,1 @@
+"""Make states, or a fitted model, obey the laws of a result."""

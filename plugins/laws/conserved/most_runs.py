@@ -1,0 +1,74 @@
+"""Sums that all but a few trajectories conserve.
+
+A fit would bend to suit those few: if L jumps from a to b in one run, (L - a)(L - b) is constant on
+all. But such a run has a direction among the terms nearly to itself, which is a leverage near 1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ngcg.data import Array, Indices
+from ngcg.fitting.design import Design, TermMatrix
+from ngcg.fitting.eigen import generalised_eigh
+from ngcg.formula import Expr, add, multiply
+from ngcg.precision import ROUND_OFF
+from ngcg.stats import measure
+from ngcg.stats.run_drifts import MOST_BROKEN, STANDS_OUT
+from ngcg_plugins.laws.libraries import Admitted
+
+MOST_SCREENED_TERMS = 100  # among more, each run has directions of its own
+NOISE_ALLOWANCE = (
+    2.0  # times the drift that noise gives a law: its gradient may favour the noisiest
+)
+FIRSTS_TRIED = 2  # of the runs with most leverage: the one that goes furthest has much, too
+GROWTH = 4  # of the number of runs that are set apart, from one try to the next
+
+
+def held_by_most(libraries: Sequence[Admitted], design: Design, tolerance: float) -> Iterator[Expr]:
+    """The smallest libraries' first. Each is only a clue, and has every term of its library."""
+    floor = max(design.exact_limit(tolerance), NOISE_ALLOWANCE * design.noise_drift)
+    for library in sorted(libraries, key=lambda one: len(one.terms)):
+        if 1 < len(library.terms) <= MOST_SCREENED_TERMS:
+            matrix = design.system(library.terms)
+            if matrix.terms and (clue := _clue(matrix, design, floor)):
+                yield clue
+
+
+def _clue(matrix: TermMatrix, design: Design, floor: float) -> Expr | None:
+    """A combination that drifts by under `floor`, but on a few runs by far more."""
+    data, (scatter, steepness) = design.data, matrix.grams()
+    whitened = matrix.values @ generalised_eigh(steepness, scatter + floor**2 * steepness)[1]
+    leverages = np.array([np.linalg.norm(whitened[span], 2) for span in data.spans()])
+    # The seen runs may by chance hold more than their share of the broken ones.
+    most = min(math.ceil(MOST_BROKEN * data.count), data.count - 2)
+    for first in np.argsort(-leverages)[:FIRSTS_TRIED] if most > 0 else ():
+        apart = np.array([first])
+        while True:
+            weights, drift = _steadiest_without(apart, matrix, design, floor)
+            if drift < floor:
+                expr = add(*map(multiply, (weights / matrix.sizes).tolist(), matrix.terms))
+                each = measure(expr, data, design.survey).each
+                if each and each.most.max() > max(STANDS_OUT * np.median(each.most), floor):
+                    return expr
+            if len(apart) == most:
+                break
+            # Runs that break one law share its direction, and so hide each other.
+            shares = data.means((matrix.values @ weights) ** 2) * data.lengths
+            apart = np.argsort(-shares)[: min(GROWTH * len(apart), most)]
+    return None
+
+
+def _steadiest_without(
+    apart: Indices, matrix: TermMatrix, design: Design, floor: float
+) -> tuple[Array, float]:
+    """The combination that changes most on those runs beside the rest, and its drift there."""
+    is_apart = np.isin(design.data.owner, apart)
+    own, rest = matrix.values[is_apart], matrix.values[~is_apart]
+    slopes = matrix.slopes[~np.isin(design.point_owners, apart)].reshape(-1, len(matrix.terms))
+    held = rest.T @ rest + floor**2 * (slopes.T @ slopes + ROUND_OFF * np.eye(len(matrix.terms)))
+    weights = generalised_eigh(own.T @ own, held)[1][:, -1]
+    return weights, float(np.linalg.norm(rest @ weights) / np.linalg.norm(slopes @ weights))
