@@ -35,6 +35,7 @@ class Draw:
     laws: Sequence[str]
     data: Trajectories
     label: str
+    noise: str
     run: int
     row: int
 
@@ -49,7 +50,7 @@ def drawn(
     if shape:
         data = _broken(system, data, run, _pushes(shape, row), rng)
     label = f"{system.laws[0]}: {count} runs, {kind} noise {level}, {shape}"
-    return Draw(system.laws, systems.spoiled(data, kind, level, rng), label, run, row)
+    return Draw(system.laws, systems.spoiled(data, kind, level, rng), label, kind, run, row)
 
 
 def _pushes(shape: str, row: int) -> Array:
@@ -86,7 +87,7 @@ def alarms(rng: Generator) -> tuple[str, dict[str, bool]]:
     data = draw.data.take(range(draw.data.count), int(rng.choice([ROWS, ROWS, 40, 12])))
     result = verify(Dataset(data), draw.laws, Settings())
     named = [label for _, law in result.entries() if law.worst for label in law.worst["exceptions"]]
-    checks = {"pass": not DriftLimit(LIMIT).failures(result), "name no exception": not named}
+    checks = {f"pass under {draw.noise} noise": not (DriftLimit(LIMIT).failures(result) or named)}
     return f"{draw.label}, {data.lengths[0]} rows", checks
 
 
@@ -133,7 +134,7 @@ def main() -> None:
             passed.update(check for check, holds in checks.items() if holds)
             if missed := [check for check, holds in checks.items() if not holds]:
                 print(f"{name} {seed}: {label}: does not {', '.join(missed)}", flush=True)
-        for check, count in tried.items():
+        for check, count in sorted(tried.items()):
             print(f"{name}: {passed[check]} of {count} {check}")
 
 

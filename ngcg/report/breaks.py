@@ -29,7 +29,7 @@ def break_sentences(formula: Formula) -> list[str]:
 
 def _described(worst: Worst, head: str) -> str:
     if not worst["shape"]:
-        return f"{head}, and even there no drift can be told from noise and rounding."
+        return f"{head}, which by itself shows no drift beyond noise and rounding."
     shares = [f"{term} ({percent(share)})" for term, share in worst["terms"].items()]
     carried = f" The change is in {listing(shares[:TERMS_NAMED])}." if shares else ""
     change = _CHANGES[worst["shape"]].format(**worst)

@@ -45,13 +45,12 @@ def change_of(times: Array, terms: Array, noise: float) -> Change:
     means = np.add.reduceat(values[: starts[-1] + block], starts) / block
     steps, weights = _moving_difference(values, block)
     place = int(np.argmax(np.abs(steps) * weights))
-    before, after = values[max(place + 1 - block, 0) : place + 1], values[place + 1 :][:block]
-    # A jump must outlast a row to be told from a steep trend, unless there are only a few rows.
-    around = values[max(place - 1, 0) : place + 1], values[place + 1 : place + 3]
-    sides = (before, after) if block > 1 else around
+    reach = max(block, 2)  # with one row on each side, a steep trend would pass for a jump
+    sides = values[: place + 1][-reach:], values[place + 1 :][:reach]
     left = np.concatenate([side - side.mean() for side in sides])
     is_step = _is_explained(left, np.concatenate(sides), noise, STEP_LEFT_OVER)
-    if is_step and abs(steps[place]) > LEAST_JUMP * np.ptp(means):
+    least = max(LEAST_JUMP * np.ptp(means), CLEAR_SCORE * noise / weights[place])
+    if is_step and abs(steps[place]) > least:
         return Change("jump", place + 1, float(steps[place]), _shares_of_a_jump(terms, place))
     row, clock = _fastest(values, noise, block) + 1, times - times.mean()
     slope = clock @ values / (clock @ clock)

@@ -32,8 +32,10 @@ def worst_of(
         return None
     times = run.times[is_defined]
     change = change_of(times, terms[is_defined], float(each.noise[place]))
-    # A drift that shows only once the runs are pooled is in the worst of them too.
-    least = max(float(each.least[place]), 0.0 if evidence.within_noise else evidence.drift)
+    least, shape = float(each.least[place]), change.shape if each.least[place] else None
+    # Noise has no direction, so a trend that all runs share counts even if each alone hides it.
+    if evidence.trend is not None:
+        least, shape = max(least, evidence.drift), shape or "trend"
     shares = {}
     if least and len(parts) > 1 and change.shares is not None:
         for k in np.argsort(-change.shares):
@@ -45,7 +47,7 @@ def worst_of(
         drift=max(float(each.drift[place]), least),
         at_least=least,
         time=float(times[change.row]),
-        shape=change.shape if least else None,
+        shape=shape,
         change=change.size,
         terms=shares,
         exceptions=[labels[number] for number in np.unique(exceptions)],
