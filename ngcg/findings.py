@@ -40,6 +40,8 @@ class Formula:
     values, one for each trajectory of the data.
     proof: "proved", "disproved" or "undecided" in a model; None without one. assumptions: what the
     proof needs. follows_from: in a reaction network, "stoichiometry" or "kinetics".
+    broken_by: what changes it in such a network, each as {"kind", "id", "name", "change"}. The
+    change is for one turnover of a "reaction", and for a unit of time by a "rate rule" or "time".
     rate, rate_display, rate_uncertainties: d(expression)/dt, if that is not claimed to be 0. The
     figures are then those of the series that its kind of law makes of the two.
     restates: the expressions under `approximate` that are the same quantity, and that people are
@@ -64,6 +66,7 @@ class Formula:
     proof: str | None = None
     assumptions: tuple[str, ...] = ()
     follows_from: str | None = None
+    broken_by: tuple[Mapping[str, str], ...] | None = field(default=None, metadata=_IF_SET)
     rate: str | None = field(default=None, metadata=_IF_SET)
     rate_display: str | None = field(default=None, metadata=_IF_SET)
     rate_uncertainties: Mapping[str, float] | None = field(default=None, metadata=_IF_SET)

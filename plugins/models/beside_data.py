@@ -70,7 +70,7 @@ def proved_entries(
         ):
             changed[place] = law
         fitted = fair_to_data(fitted, model, result)
-        judged.append(((key, with_proof(formula, fitted)), fitted))
+        judged.append(((key, with_proof(formula, fitted, model)), fitted))
     remeasured = measured([*changed.values()], model, dataset, settings)[1] if changed else []
     for (place, law), (key, exact) in zip(changed.items(), remeasured, strict=True):
         (before, formula), _ = judged[place]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ngcg.data import Dataset
 from ngcg.studies import Formula, Result, Settings, Study
+from ngcg_plugins.models.breaking import broken_by
 from ngcg_plugins.models.exact.floats import to_floats
 from ngcg_plugins.models.exact.printing import to_text
 from ngcg_plugins.models.exact.tree import ZERO, add
@@ -59,10 +60,10 @@ def formula_of(law: Law, model: Model, figures: Formula | None = None) -> Formul
     }
     fields |= {"complexity": tree.complexity, "found_by": law.found_by}
     if law.rate is ZERO:
-        return with_proof(Formula(**fields), law)
+        return with_proof(Formula(**fields), law, model)
     rate = to_text(law.rate)
     fields |= {"rate": rate, "rate_display": rate, "rate_tree": to_floats(law.rate)}
-    return with_proof(Formula(**fields), law)
+    return with_proof(Formula(**fields), law, model)
 
 
 def _in_groups(text: str) -> str:
@@ -87,13 +88,14 @@ def _displayed(law: Law, text: str) -> str:
     return f"{start} + ... ({len(terms):,} terms, in full under --json)"
 
 
-def with_proof(formula: Formula, law: Law) -> Formula:
+def with_proof(formula: Formula, law: Law, model: Model) -> Formula:
     proof = law.proof
     return replace(
         formula,
         proof=proof.status,
         assumptions=proof.assumptions,
         follows_from=proof.follows_from,
+        broken_by=broken_by(law, model),
         reason=f"{formula.reason} {proof.obstacle}".strip(),
     )
 

@@ -35,17 +35,32 @@ START_FACTOR = 2.0  # runs start within this factor of a model's initial state
 _PROBES = 64  # states at which the rates are tried
 
 
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A reaction or a rate rule. kind: "reaction" or "rate rule". name: the file's, in words.
+
+    fluxes: each of the network's that it drives -> that flux, as a multiple of `rate`.
+    """
+
+    kind: str
+    id: str
+    name: str
+    rate: Node
+    fluxes: Mapping[str, Node]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
-    """What is known of a reaction network without its kinetics.
+    """A reaction network, with its stoichiometry apart from its kinetics.
 
     amounts: each species' amount, in its symbol. stoichiometry: species -> flux -> coefficient.
-    rates: the model's, with a symbol in place of each flux.
+    rates: the model's, with a symbol in place of each flux. processes: what drives the fluxes.
     """
 
     amounts: Mapping[str, Node]
     stoichiometry: Mapping[str, Mapping[str, Fraction]]
     rates: Mapping[str, Node]
+    processes: tuple[Process, ...] = ()
 
 
 @dataclass(frozen=True)

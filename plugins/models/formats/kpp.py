@@ -16,6 +16,7 @@ from ngcg_plugins.models.model import (
     DEFAULT_RANGE,
     Model,
     Network,
+    Process,
     check_count,
     checked,
     ranges_about,
@@ -40,6 +41,7 @@ Side = dict[str, Fraction]  # species, in upper case -> coefficient
 
 class _Reaction(NamedTuple):
     label: str
+    equation: str
     reactants: Side
     changes: Side
     rate: Statement
@@ -83,6 +85,10 @@ def read_kpp(mechanism: Mechanism) -> Model:
             amounts={name: symbol(name) for name in rows},
             stoichiometry=rows,
             rates=_rates(rows, marks),
+            processes=tuple(
+                Process("reaction", one.label, one.equation, rate, {flux: ONE})
+                for one, (flux, rate) in zip(reactions, fluxes.items(), strict=True)
+            ),
         ),
         unsteady=frozenset(constants.parameters) - constants.unknowns,
         unknowns=frozenset(constants.unknowns),
@@ -142,7 +148,8 @@ def _reaction(number: int, statement: Statement, spellings: dict[str, str]) -> _
         )
     changes = {name: count for name, count in changes.items() if count}
     label = (label or "").strip() or str(number)
-    return _Reaction(label, reactants, changes, statement._replace(text=rate.strip()))
+    equation = " ".join(f"{left} = {right}".split())
+    return _Reaction(label, equation, reactants, changes, statement._replace(text=rate.strip()))
 
 
 def _participants(side: str, statement: Statement) -> Iterator[tuple[str, Fraction]]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -37,6 +38,7 @@ from ngcg_plugins.models.model import (
     Event,
     Model,
     Network,
+    Process,
     Range,
     check_count,
     checked,
@@ -101,6 +103,14 @@ def _model(document: Any, scope: Scope) -> Model:
             amounts=in_symbols(network.amounts),
             stoichiometry={symbols[name]: row for name, row in network.stoichiometry.items()},
             rates=in_symbols({**rates, **network.rates}),
+            processes=tuple(
+                replace(
+                    one,
+                    rate=renamed(one.rate),
+                    fluxes={flux: renamed(count) for flux, count in one.fluxes.items()},
+                )
+                for one in network.processes
+            ),
         ),
         events=tuple(Event(name, in_symbols(values)) for name, values in events.items()),
         clock=clock,
@@ -145,7 +155,11 @@ def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
     """In the file's ids; and each flux's formula, by a name that no id can have."""
     fluxes = {f"the rule for {name}": scope.formula(one) for name, one in scope.rate_rules.items()}
     ruled = {name: symbol(f"the rule for {name}") for name in scope.rate_rules}
-    stoichiometry = _stoichiometry(scope, fluxes)
+    rules = [
+        Process("rate rule", name, scope.elements[name].getName(), rate, {flux: ONE})
+        for name, (flux, rate) in zip(ruled, fluxes.items(), strict=True)
+    ]
+    stoichiometry, reactions = _stoichiometry(scope, fluxes)
     # A constant species has a constant amount, and is diluted like any other.
     sizes = {
         name: scope.size(name)
@@ -177,14 +191,19 @@ def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
         amounts={name: amounts[name] for name in sizes if name in amounts},
         stoichiometry={name: stoichiometry[name] for name in sizes if name in amounts},
         rates={name: known[name] for name in scope.elements if name in known},
+        processes=(*reactions, *rules),
     )
     return network, fluxes
 
 
-def _stoichiometry(scope: Scope, fluxes: dict[str, Node]) -> dict[str, dict[str, Fraction]]:
+def _stoichiometry(
+    scope: Scope, fluxes: dict[str, Node]
+) -> tuple[dict[str, dict[str, Fraction]], list[Process]]:
     """Adds the reactions to `fluxes`. A coefficient that is no number becomes part of a flux."""
     rows: dict[str, dict[str, Fraction]] = {}
+    reactions = []
     for name, reaction in scope.reactions.items():
+        multiples = {}
         for sign, reference in participants(reaction):
             species = reference.getSpecies()
             if species not in scope.species:
@@ -199,12 +218,17 @@ def _stoichiometry(scope: Scope, fluxes: dict[str, Node]) -> dict[str, dict[str,
                     'species boundaryCondition="true".',
                 )
             flux, count = f"the reaction {name}", _coefficient(scope, reference)
-            value = scope.meaning(name)
+            multiple = ONE
             if count.op != "number":
-                flux, value, count = f"{flux} at place {len(fluxes)}", value * count, ONE
-            row, fluxes[flux] = rows.setdefault(species, {}), value
+                flux, multiple, count = f"{flux} at place {len(fluxes)}", count, ONE
+            fluxes[flux], multiples[flux] = scope.meaning(name) * multiple, multiple
+            row = rows.setdefault(species, {})
             row[flux] = row.get(flux, 0) + sign * count.value
-    return {name: {flux: n for flux, n in row.items() if n} for name, row in rows.items()}
+        if multiples:
+            rate = scope.meaning(name)
+            reactions.append(Process("reaction", name, reaction.getName(), rate, multiples))
+    rows = {name: {flux: n for flux, n in row.items() if n} for name, row in rows.items()}
+    return rows, reactions
 
 
 def _coefficient(scope: Scope, reference: Any) -> Node:
