@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ class Elimination(Mapping[str, Any]):
 
 
 def eliminated(result: Findings) -> Elimination:
-    """By Gauss and Jordan's elimination, with pivots that keep the substitutions short."""
+    """With pivots that keep the substitutions short."""
     totals: dict[str, str] = {}
     assumptions: dict[str, tuple[str, ...]] = {}
     taken = {*result.symbols, *(result.other_names or ())}
@@ -94,15 +95,11 @@ def eliminated(result: Findings) -> Elimination:
     rng = np.random.default_rng(0)
     values = {name: rng.uniform(1, 2) for name in result.parameters} | dict(result.constants)
     point = {sympy.Symbol(name): sympy.Float(value) for name, value in values.items()}
-    variables, solved = [*map(sympy.Symbol, result.variables)], dict[sympy.Symbol, Row]()
-    while rows:
-        row = rows.pop(0)
-        if (pivot := _pivot(row, [*rows, *solved.values()], variables, point)) is None:
-            continue
-        row = {name: sympy.cancel(weight / row[pivot]) for name, weight in row.items()}
-        rows = [_without(pivot, other, row) for other in rows]
-        solved = {name: _without(pivot, other, row) for name, other in solved.items()}
-        solved[pivot] = row
+    variables = [*map(sympy.Symbol, result.variables)]
+    solved = {
+        pivot: {name: sympy.cancel(weight / row[pivot]) for name, weight in row.items()}
+        for pivot, row in isolated(rows, partial(_pivot, variables=variables, point=point)).items()
+    }
     plain = sympy.factor if all(law.proof == "proved" for law in result.laws) else _plain
     substitutions = {
         name.name: sympy.Add(*(plain(-w) * s for s, w in solved[name].items() if s != name))
@@ -111,6 +108,24 @@ def eliminated(result: Findings) -> Elimination:
     }
     kept = tuple(name for name in result.variables if name not in substitutions)
     return Elimination(substitutions, totals, kept, assumptions)
+
+
+def isolated(
+    rows: Sequence[Row], choose: Callable[[Row, Sequence[Row]], sympy.Symbol | None]
+) -> dict[sympy.Symbol, Row]:
+    """By Gauss and Jordan's elimination: each pivot -> the only row that still holds it.
+
+    choose: a row's pivot, given the other rows; or None, to drop the row. No row is scaled, since
+    a law is no longer one once it is divided by a volume that changes.
+    """
+    waiting, solved = list(rows), dict[sympy.Symbol, Row]()
+    while waiting:
+        row = waiting.pop(0)
+        if (pivot := choose(row, [*waiting, *solved.values()])) is not None:
+            waiting = [_without(pivot, other, row) for other in waiting]
+            solved = {name: _without(pivot, other, row) for name, other in solved.items()}
+            solved[pivot] = row
+    return solved
 
 
 def _exact(text: str, names: Collection[str]) -> Any:
@@ -148,7 +163,8 @@ def _pivot(
 def _without(pivot: sympy.Symbol, row: Row, solved: Row) -> Row:
     if pivot not in row:
         return row
-    weights = {n: sympy.cancel(row.get(n, 0) - row[pivot] * solved.get(n, 0)) for n in row | solved}
+    share = row[pivot] / solved[pivot]
+    weights = row | {n: sympy.cancel(row.get(n, 0) - share * solved[n]) for n in solved}
     return {name: weight for name, weight in weights.items() if weight != 0}
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from graphlib import TopologicalSorter
 from statistics import median
 
 import numpy as np
@@ -86,6 +87,8 @@ class Model:
     unsteady: parameters that may follow the time of day or the like. A law that holds one says so.
     unknowns: parameters that stand for a function of the state or of time that cannot be worked
     out. No law holds one, and none is disproved through one.
+    starts: the initial values that the file gives, and the formulas that set constants from them.
+    A variable in one stands for its own initial value. left_out: outputs that were not read.
     """
 
     rates: Mapping[str, Node]
@@ -93,6 +96,8 @@ class Model:
     is_map: bool = False
     constants: Mapping[str, Node] = field(default_factory=dict)
     definitions: Mapping[str, Node] = field(default_factory=dict)
+    starts: Mapping[str, Node] = field(default_factory=dict)
+    left_out: tuple[str, ...] = ()
     network: Network | None = None
     events: tuple[Event, ...] = ()
     clock: str | None = None
@@ -143,6 +148,18 @@ class Model:
         if self.is_map:
             return substitution(self.rates)(quantity) - quantity
         return derivative(quantity, self.rates)
+
+    @cached_property
+    def initial_state(self) -> dict[str, Node]:
+        """The `starts` written out, in numbers and free parameters."""
+        uses = {
+            name: start.symbols.intersection(self.starts) for name, start in self.starts.items()
+        }
+        values = dict(self.constants)
+        for name in TopologicalSorter(uses).static_order():
+            start = self.starts[name]
+            values[name] = substitution({n: values[n] for n in start.symbols if n in values})(start)
+        return {name: values[name] for name in self.starts}
 
     def with_numbers(self, names: Iterable[str]) -> Model:
         """With these constants' values written into the rates."""

@@ -14,7 +14,7 @@ from ngcg.formula import Misread, names_in, read
 from ngcg.tables import Equations
 from ngcg_plugins.models.exact.evaluation import as_float
 from ngcg_plugins.models.exact.parsing import EXACT_TREES
-from ngcg_plugins.models.exact.tree import ONE, PI, Node, substitution, symbol
+from ngcg_plugins.models.exact.tree import ONE, PI, ZERO, Node, substitution, symbol
 from ngcg_plugins.models.model import (
     DEFAULT_RANGE,
     Event,
@@ -104,10 +104,19 @@ class Draft:
             elif name in named:
                 constants[symbols[name]], meanings[name] = value, symbol(symbols[name])
         rates = {symbols[name]: rate.read(meaning) for name, rate in self.rates.items()}
-        ranges = dict.fromkeys(moving, DEFAULT_RANGE) | self._about_starts(meaning, constants)
+        starts = self._starts(meaning)
+        values = {name: substitution(constants)(start) for name, start in starts.items()}
+        about = {n: as_float(v) for n, v in values.items() if n in self.rates and not v.symbols}
+        ranges = dict.fromkeys(moving, DEFAULT_RANGE) | ranges_about(about)
         ranges |= {times[0] if n in times else n: span for n, span in self.ranges.items()}
         if clock:
             rates[clock] = symbol(clock) + 1 if self.is_map else ONE
+        variables = frozenset(rates)
+        starts = {
+            symbols[name]: start
+            for name, start in (dict.fromkeys(times[:1], ZERO) | starts).items()
+            if name in moving and start.symbols.isdisjoint(variables)
+        }
         events = [
             Event(event, {symbols[name]: one.read(meaning) for name, one in values.items()})
             for event, values in self.events.items()
@@ -124,6 +133,8 @@ class Draft:
             is_map=self.is_map,
             constants=constants,
             definitions=definitions,
+            starts=starts,
+            left_out=tuple(name for name in self.named if name not in named and name not in times),
             events=tuple(events),
             clock=clock or next((name for name in self.time_names if rates.get(name) is ONE), None),
             unknowns=frozenset(unknowns),
@@ -150,17 +161,11 @@ class Draft:
         defined = {*self.rates, *(name for name, one in self.named.items() if one.names())}
         return [name for name in self.time_names if name in used and name not in defined]
 
-    def _about_starts(
-        self, meaning: Callable[[str], Node], constants: Mapping[str, Node]
-    ) -> dict[str, Range]:
-        values = {}
+    def _starts(self, meaning: Callable[[str], Node]) -> dict[str, Node]:
         for name, start in self.starts.items():
             if name not in self.rates and name not in self.time_names:
                 raise InputError(f"{start.place(0)}: {unknown('variable', name, self.rates)}")
-            value = substitution(constants)(start.read(meaning))
-            if name not in self.time_names and not value.symbols:
-                values[name] = as_float(value)
-        return ranges_about(values)
+        return {name: start.read(meaning) for name, start in self.starts.items()}
 
     def _notes(self, clock: str | None, unknowns: Sequence[str]) -> tuple[str, ...]:
         kind = "a map" if self.is_map else "differential equations"

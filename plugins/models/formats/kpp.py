@@ -72,7 +72,10 @@ def read_kpp(mechanism: Mechanism) -> Model:
             rows[symbols[name]][flux] = one.changes[name]
     used = frozenset[str]().union(*(flux.symbols for flux in fluxes.values()))
     fixed = [n for n in symbols if n not in changed and symbols[n] in used]
-    starts = _starts(mechanism)
+    listed = _starts(mechanism)
+    starts = {name: value for name, value in listed.items() if value}
+    usual = listed.get("VAR_SPEC", listed.get("ALL_SPEC", ZERO if listed else None))
+    state = {symbols[name]: listed.get(name, usual) for name in symbols if name in changed}
     given = {symbols[name]: starts[name] for name in fixed if name in starts}
     initial = {symbols[n]: as_float(starts.get(n, ZERO)) for n in symbols if n in changed}
     free = [*(symbols[name] for name in fixed if name not in starts), *constants.parameters]
@@ -81,6 +84,7 @@ def read_kpp(mechanism: Mechanism) -> Model:
         rates=_rates(rows, fluxes),
         ranges=ranges_about(initial) | dict.fromkeys(free, DEFAULT_RANGE),
         constants=given | constants.values,
+        starts={name: value for name, value in state.items() if value},
         network=Network(
             amounts={name: symbol(name) for name in rows},
             stoichiometry=rows,
@@ -165,15 +169,15 @@ def _participants(side: str, statement: Statement) -> Iterator[tuple[str, Fracti
             yield found[3], -count if found[1] == "-" else count
 
 
-def _starts(mechanism: Mechanism) -> dict[str, Node]:
-    """The initial values that are plain numbers, in the units of the rates."""
+def _starts(mechanism: Mechanism) -> dict[str, Node | None]:
+    """The initial values, in the units of the rates. None for one that is no plain number."""
     values = {}
     for one in mechanism.statements("INITVALUES"):
         name, _, text = one.text.partition("=")
         values[name.strip().upper()] = value_of(text)
     if (factor := values.pop("CFACTOR", ONE)) is None:
         return {}
-    return {name: value * factor for name, value in values.items() if value is not None}
+    return {name: value and value * factor for name, value in values.items()}
 
 
 def _notes(

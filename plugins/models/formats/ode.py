@@ -26,10 +26,11 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
 }
 _NAME_GROUP = r"(?P<name>\w+)"
 _OF_TIME = r"(?:\s*\(\s*t\s*\))?"
+_AT_START = r"\s*\(\s*0\s*\)"
 _STATEMENTS = {
     "rate": re.compile(rf"\s*{_NAME_GROUP}\s*(?P<primes>'+){_OF_TIME}\s*="),
     "quotient": re.compile(rf"\s*d{_NAME_GROUP}{_OF_TIME}\s*/\s*dt\s*="),
-    "start": re.compile(rf"\s*{_NAME_GROUP}(?P<primes>'*)\s*\(\s*0\s*\)\s*="),
+    "start": re.compile(rf"\s*{_NAME_GROUP}(?P<primes>'*){_AT_START}\s*="),
     "next": re.compile(rf"\s*{_NAME_GROUP}{NEXT}\s*="),
     "named": re.compile(rf"\s*{_NAME_GROUP}\s*="),
     "range": re.compile(rf"\s*{_NAME_GROUP}(?P<primes>'*)\s+in\b"),
@@ -40,7 +41,7 @@ _ROLES = {"range": ["range"], "start": ["start"], "named": ["range", "rate", "st
 Place = Callable[[int, int], str]
 
 
-class _Statement(NamedTuple):
+class Statement(NamedTuple):
     """order: the primes on its name. column: of the name. start: the column of its formula."""
 
     kind: str
@@ -54,9 +55,9 @@ class _Statement(NamedTuple):
 
 def read_text(source: str, text: str) -> Model:
     draft = Draft(source, "declare it, as in {0} = 1 or {0} in 0.5..2")
-    statements = list(_statements(source, text))
-    derivatives = _Derivatives(statements)
-    firsts: dict[tuple[str, str], _Statement] = {}
+    statements = list(statements_in(source, text))
+    derivatives = Derivatives(statements)
+    firsts: dict[tuple[str, str], Statement] = {}
     for one in statements:
         place, kind = partial(_place, source, one.line), one.kind
         where = place(0, one.column)
@@ -83,13 +84,25 @@ def read_text(source: str, text: str) -> Model:
             draft.rates[chain[-1]], draft.is_map = formula, kind == "next"
     if not draft.rates:
         raise InputError(f"{source} has no equation. Give one for each variable, as in x' = -k*x.")
-    return draft.model()
+    for variable, (name, where) in derivatives.initial.items():
+        if variable not in draft.starts:
+            raise InputError(f"{where}: {variable}(0) has no value. Write {variable}(0) = 1, say.")
+        draft.named[name] = draft.starts[variable]
+    model = draft.model()
+    started = {model.ids.get(name, name) for name in model.starts}
+    for variable, (_, where) in derivatives.initial.items():
+        if variable not in started:
+            raise InputError(f"{where}: {variable}(0) is set from a variable. Use constants in it.")
+    return model
 
 
-class _Derivatives:
-    """x'' = ... makes a variable of x', which is called x_dot."""
+class Derivatives:
+    """x'' = ... makes a variable of x', which is called x_dot.
 
-    def __init__(self, statements: list[_Statement]) -> None:
+    initial: for each variable whose x(0) a formula has used, that constant's name, and where.
+    """
+
+    def __init__(self, statements: list[Statement]) -> None:
         self._symbols = {(one.name, 0): one.name for one in statements}
         self._variables = {one.name for one in statements if one.kind not in _ROLES}
         taken = self._variables | {one.name for one in statements if one.kind == "named"}
@@ -97,6 +110,8 @@ class _Derivatives:
             for order in range(1, one.order if one.kind == "rate" else 0):
                 name = self._symbols[one.name, order] = fresh(f"{one.name}_{'d' * order}ot", taken)
                 taken.add(name)
+        self._taken = taken | {one.name for one in statements}
+        self.initial: dict[str, tuple[str, str]] = {}
 
     def symbol(self, name: str, order: int, where: str) -> str:
         if (name, order) not in self._symbols:
@@ -108,15 +123,19 @@ class _Derivatives:
         return self._symbols[name, order]
 
     def named_in(self, formula: str, where: str) -> str:
-        """x' as x_dot, and x(t) as x."""
+        """x' as x_dot, x(t) as x, and x(0) as x_0."""
 
         def named(found: re.Match[str]) -> str:
-            if found[1] not in self._variables:
+            if found[1] not in self._variables and (not found[3] or found[1] not in self._taken):
                 return found[0]
-            return self.symbol(found[1], len(found[2]), where)
+            variable = self.symbol(found[1], len(found[2]), where)
+            if found[3] and variable not in self.initial:
+                self.initial[variable] = fresh(f"{variable}_0", self._taken), where
+                self._taken.add(self.initial[variable][0])
+            return self.initial[variable][0] if found[3] else variable
 
         formula = re.sub(r"\bd(\w+)\s*/\s*dt\b", self._primed, formula)
-        return re.sub(rf"\b(\w+)('*){_OF_TIME}", named, formula)
+        return re.sub(rf"\b(\w+)('*)(?:({_AT_START})|{_OF_TIME})", named, formula)
 
     def _primed(self, quotient: re.Match[str]) -> str:
         is_derivative = (quotient[1], 1) in self._symbols and ("dt", 0) not in self._symbols
@@ -127,8 +146,12 @@ def _place(source: str, line: int, start: int, offset: int) -> str:
     return f"{source}, line {line}, column {start + offset + 1}"
 
 
-def _statements(source: str, text: str) -> Iterator[_Statement]:
-    for number, raw in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+def lines_of(text: str) -> list[str]:
+    return re.split(r"\r\n|\r|\n", text)
+
+
+def statements_in(source: str, text: str) -> Iterator[Statement]:
+    for number, raw in enumerate(lines_of(text), 1):
         line, place = raw.split("#")[0].translate(_TYPESET), partial(_place, source, number)
         if "\ufffd" in line:
             raise InputError(
@@ -149,7 +172,7 @@ def _statements(source: str, text: str) -> Iterator[_Statement]:
                 )
             kind, head = found
             order, formula = len(head.groupdict().get("primes", "")), line[head.end() : end]
-            yield _Statement(
+            yield Statement(
                 kind, head["name"], order, formula.rstrip(), number, head.start("name"), head.end()
             )
 

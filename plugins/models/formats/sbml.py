@@ -48,10 +48,14 @@ from ngcg_plugins.models.model import (
 
 
 def read_sbml(source: str, text: str) -> Model:
-    document = read_document(source, text)
+    return model_in(source, read_document(source, text))
+
+
+def model_in(source: str, document: Any, by_name: bool = False) -> Model:
+    """by_name: local parameters are constants too, so a proof says if it needs their values."""
     check_count(source, document.getModel().getNumSpecies())
     try:
-        return checked(source, _model(document, Scope(source, document.getModel())))
+        return checked(source, _model(document, Scope(source, document.getModel(), by_name)))
     except Undefined as error:
         raise InputError(f"{source} has a formula with no value: {error}. Correct it.") from None
     except RecursionError:
@@ -75,30 +79,36 @@ def _model(document: Any, scope: Scope) -> Model:
     switched = [name for name in fixed if any(name in values for values in events.values())]
     unset = [n for n in fixed if starts[n].symbols and n in used and n not in switched]
     constants = {n: starts[n] for n in fixed if not starts[n].symbols and n not in switched}
+    given = {name: scope.initial(name) for name, start in starts.items() if not start.symbols}
+    initial = {n: one for n, one in given.items() if one and (one.symbols or n not in constants)}
+    constants |= scope.locals
     ranges: dict[str, Range] = {}
     for names in (rates, switched):
         ranges |= ranges_about({n: 0 if starts[n].symbols else as_float(starts[n]) for n in names})
     ranges |= dict.fromkeys(unset, DEFAULT_RANGE)
-    symbols = safe_symbols(scope.elements, ["pi"] if PI in parts_of(rates.values()) else [])
+    reserved = ["pi"] if PI in parts_of(rates.values()) else []
+    symbols = safe_symbols([*scope.elements, *scope.locals], reserved)
     ids = {safe: name for name, safe in symbols.items() if safe != name}
     clock = None
     if TIME in used or any(TIME in amount.symbols for amount in network.amounts.values()):
         taken = set(symbols.values())
         clock = symbols[TIME] = fresh("time", taken) if "t" in taken else "t"
         ids[clock], ranges[TIME], rates[TIME] = "time", DEFAULT_RANGE, ONE
+        initial[TIME] = ZERO
     renamed = substitution({name: symbol(safe) for name, safe in symbols.items()})
 
     def in_symbols(formulas: Mapping[str, Node]) -> dict[str, Node]:
         return {symbols[name]: renamed(formula) for name, formula in formulas.items()}
 
+    definitions = {name: one for name, one in outputs.items() if clock or TIME not in one.symbols}
     warning = f"The file gives no finite value for {listing(unset)}: kept as free parameters."
     return Model(
         rates=in_symbols(rates),
         ranges={symbols[name]: span for name, span in ranges.items()},
         constants=in_symbols(constants) | dict.fromkeys(sorted(scope.inverses), ZERO),
-        definitions=in_symbols(
-            {name: one for name, one in outputs.items() if clock or TIME not in one.symbols}
-        ),
+        definitions=in_symbols(definitions),
+        starts=in_symbols(initial),
+        left_out=tuple(n for n in scope.assigned if n not in definitions and n not in constants),
         network=Network(
             amounts=in_symbols(network.amounts),
             stoichiometry={symbols[name]: row for name, row in network.stoichiometry.items()},
@@ -114,7 +124,7 @@ def _model(document: Any, scope: Scope) -> Model:
         ),
         events=tuple(Event(name, in_symbols(values)) for name, values in events.items()),
         clock=clock,
-        unnamed=frozenset(symbols[name] for name in constants if _is_ambiguous(scope, name))
+        unnamed=frozenset(symbols[name] for name in constants if _is_unnamed(scope, name))
         | scope.inverses,
         ids=ids,
         labels={symbols[name]: one.getName() for name, one in scope.elements.items()},
@@ -123,10 +133,13 @@ def _model(document: Any, scope: Scope) -> Model:
     )
 
 
-def _is_ambiguous(scope: Scope, name: str) -> bool:
-    """Simulators disagree on whether a fixed species' id gives its amount or its concentration."""
+def _is_unnamed(scope: Scope, name: str) -> bool:
+    """Simulators disagree on whether a fixed species' id gives its amount or its concentration.
+
+    A local parameter has no id at all outside its reaction.
+    """
     if name not in scope.species:
-        return False
+        return name in scope.locals
     size = scope.size(name)
     starts = {other: _start(scope, other) for other in size.symbols if other in scope.elements}
     return substitution(starts)(size) is not ONE
@@ -240,7 +253,7 @@ def _coefficient(scope: Scope, reference: Any) -> Node:
     if name and (value := scope.written_out(name)) is not symbol(name):
         return value
     if name and not (value := scope.start(name)).symbols:
-        return value
+        return symbol(name) if scope.by_name and scope.follows_others(name) else value
     if name or not math.isfinite(reference.getStoichiometry()):
         raise scope.fault(reference, f"{reference.getSpecies()} has no stoichiometry. Give it one.")
     return decimal(reference.getStoichiometry()) / reference.getDenominator()
@@ -271,6 +284,6 @@ def _notes(document: Any, scope: Scope, network: Network, fixed: list[str]) -> t
     if scope.events:
         notes.append(f"It has {counted(len(scope.events), 'event')}, taken to fire at any time.")
     laws = [one.getKineticLaw() for one in scope.reactions.values() if one.isSetKineticLaw()]
-    if any(law.getNumParameters() for law in laws):
+    if any(law.getNumParameters() for law in laws) and not scope.by_name:
         notes.append("Local parameters enter the laws as numbers.")
     return tuple(notes)

@@ -30,13 +30,7 @@ def read_document(source: str, text: str) -> Any:
     """The document owns its model, which lives only as long."""
     text = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", _declaration, text, count=1)
     _check_xml(source, text)
-    try:
-        import libsbml
-    except ImportError:
-        raise InputError(
-            f"{source} is SBML, which needs python-libsbml. Run: pip install 'ngcg[sbml]'"
-        ) from None
-    document = libsbml.readSBMLFromString(text)
+    document = import_libsbml(source).readSBMLFromString(text)
     if document.getLevel() == 1:
         raise InputError(f"{source} is SBML level 1. Convert it to level 2 or 3.")
     for error in map(document.getError, range(document.getNumErrors())):
@@ -55,6 +49,16 @@ def read_document(source: str, text: str) -> Any:
         return read_document(f"{source}, flattened", flattened(source, text, document))
     _refuse_constraints(source, document.getModel())
     return document
+
+
+def import_libsbml(source: str) -> Any:
+    try:
+        import libsbml
+    except ImportError:
+        raise InputError(
+            f"{source} is SBML, which needs python-libsbml. Run: pip install 'ngcg[sbml]'"
+        ) from None
+    return libsbml
 
 
 def _declaration(found: re.Match[str]) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ngcg.errors import InputError, listing, shown, unknown
+from ngcg.tables import fresh
 from ngcg_plugins.models.exact.tree import ONE, ZERO, Node, Undefined, decimal, substitution, symbol
 from ngcg_plugins.models.formats.mathml import TIME, UNSUPPORTED, Translator
 from ngcg_plugins.models.model import check_size
@@ -23,11 +24,13 @@ class Scope:
     """Formulas come out with assignment rules written out, but for those of the ids `derived`.
 
     jumping: the ids that events set. inverses: constants of value 0, whose reciprocals stand for
-    the file's infinite ones.
+    the file's infinite ones. With `by_name`, every value that a user could change is a symbol, and
+    `locals` has those of the reactions' own parameters, under names such as `R1_k`.
     """
 
-    def __init__(self, source: str, model: Any) -> None:
-        self.source = source
+    def __init__(self, source: str, model: Any, by_name: bool = False) -> None:
+        self.source, self.by_name = source, by_name
+        self.locals: dict[str, Node] = {}
         self.species = _by_id(model.getListOfSpecies())
         self.reactions = _by_id(model.getListOfReactions())
         references = [one for r in self.reactions.values() for _, one in participants(r)]
@@ -97,16 +100,36 @@ class Scope:
                 return value
         return self.meaning(name)
 
+    def follows_others(self, name: str) -> bool:
+        """Whether a formula gives its initial value."""
+        return name in self._initial
+
     def start(self, name: str) -> Node:
         """The value at time 0. Where the file gives none, it holds symbols."""
-        return self._once(self._starts, name, self._start)
+        return self.locals.get(name) or self._once(self._starts, name, self._start)
+
+    def initial(self, name: str) -> Node | None:
+        """The same as the file gives it, if it does: other ids stand for their values at time 0."""
+        element = self.elements[name]
+        if name in self._initial:
+            return substitution({TIME: ZERO})(self.formula(self._initial[name]))
+        if name not in self.species:
+            return decimal(given) if math.isfinite(given := _value(element)) else None
+        if math.isfinite(amount := element.getInitialAmount()) and element.isSetInitialAmount():
+            value = decimal(amount) / self.size(name)
+        elif element.isSetInitialConcentration():
+            value = decimal(element.getInitialConcentration())
+            value *= self.volume(name) if element.getHasOnlySubstanceUnits() else ONE
+        else:
+            return None
+        return substitution({TIME: ZERO})(value)
 
     def size(self, species: str) -> Node:
         """What the species' symbol is multiplied by to give its amount."""
         is_amount = self.species[species].getHasOnlySubstanceUnits()
-        return ONE if is_amount else self._volume(species)
+        return ONE if is_amount else self.volume(species)
 
-    def _volume(self, species: str) -> Node:
+    def volume(self, species: str) -> Node:
         home = self.species[species].getCompartment()
         if home not in self.elements:
             cause = unknown("compartment", home, self.elements)
@@ -154,25 +177,23 @@ class Scope:
         for one in (*law.getListOfParameters(), *law.getListOfLocalParameters()):
             if not one.isSetValue() or math.isnan(value := one.getValue()):
                 raise self.fault(one, f"{one.getId()} of {name} has no value. Give it one.")
-            is_finite = math.isfinite(value)
-            local[one.getId()] = decimal(value) if is_finite else self._infinite(one.getId(), value)
+            local[one.getId()] = self._local(name, one.getId(), value)
         return self.formula(law, local)
 
+    def _local(self, reaction: str, name: str, value: float) -> Node:
+        if not math.isfinite(value):
+            return self._infinite(name, value)
+        if not self.by_name:
+            return decimal(value)
+        name = fresh(f"{reaction}_{name}", {*self.elements, *self.reactions, *self.locals})
+        self.locals[name] = decimal(value)
+        return symbol(name)
+
     def _start(self, name: str) -> Node:
-        element = self.elements[name]
-        if name in self._initial:
-            value = self.formula(self._initial[name])
-        elif name not in self.species:
-            return decimal(given) if math.isfinite(given := _value(element)) else symbol(name)
-        elif math.isfinite(amount := element.getInitialAmount()) and element.isSetInitialAmount():
-            value = decimal(amount) / self.size(name)
-        elif element.isSetInitialConcentration():
-            value = decimal(element.getInitialConcentration())
-            value *= self._volume(name) if element.getHasOnlySubstanceUnits() else ONE
-        else:
+        if (value := self.initial(name)) is None:
             return symbol(name)
-        starts = {other: self.start(other) for other in value.symbols if other in self.elements}
-        value = substitution(starts | {TIME: ZERO})(value)
+        known = [other for other in value.symbols if other in self.elements or other in self.locals]
+        value = substitution({other: self.start(other) for other in known})(value)
         check_size(f"{self.source}: The initial value of {name}", value)
         return value
 

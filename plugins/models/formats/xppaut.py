@@ -64,7 +64,7 @@ class _Reader:
         self._draft = Draft(source, "declare it, as in par {0}=1", time_names=["t"])
         self._vocabulary = Vocabulary(self._draft.unknowns)
         self._places: dict[str, str] = {}
-        self._starts: dict[str, LocatedText] = {}
+        self._starts: dict[str, LocatedText | None] = {}
         self._outputs: dict[str, XppFormula] = {}
         self._events: list[list[tuple[str, XppFormula]]] = []
         self._rows_left = 0  # of a Markov chain's table
@@ -91,7 +91,8 @@ class _Reader:
         if not draft.rates:
             raise InputError(f"{draft.source} has no equation. Give one, as in x'=-k*x.")
         starts = {spelling(name): start for name, start in self._starts.items()}
-        draft.starts = {name: starts.get(name, LocatedText.of(name, "0")) for name in draft.rates}
+        starts = {name: starts.get(name, LocatedText.of(name, "0")) for name in draft.rates}
+        draft.starts = {name: start for name, start in starts.items() if start}
         for number, assignments in enumerate(self._events, 1):
             draft.events[f"global {number}"] = self._event(assignments)
         for name, formula in self._outputs.items():
@@ -169,9 +170,11 @@ class _Reader:
         self._draft.unknowns[name] = f"the random {name}"
 
     def _start(self, name: str, text: str) -> None:
-        """It only says where to look, so one that is no number can be left out."""
+        """One that is no number is a history for delays, and leaves the value open."""
         if re.fullmatch(_NUMBER, text.strip()):
             self._starts[name] = LocatedText.of(f"The start of {name}", text)
+        else:
+            self._starts.setdefault(name, None)
 
     def _declare(self, name: str, place: str) -> None:
         if name in self._places:

@@ -1,0 +1,1 @@
+"""`ngcg reduce`: a model without the variables that its linear laws remove."""
