@@ -109,6 +109,7 @@ class Derivatives:
         for one in statements:
             for order in range(1, one.order if one.kind == "rate" else 0):
                 name = self._symbols[one.name, order] = fresh(f"{one.name}_{'d' * order}ot", taken)
+                self._symbols[name, 0] = name
                 taken.add(name)
         self._taken = taken | {one.name for one in statements}
         self.initial: dict[str, tuple[str, str]] = {}

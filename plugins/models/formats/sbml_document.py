@@ -28,7 +28,14 @@ _KNOWN = (*_DRAWINGS, "comp")
 
 def read_document(source: str, text: str) -> Any:
     """The document owns its model, which lives only as long."""
-    text = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", _declaration, text, count=1)
+    document = unflattened_document(source, text)
+    if has_submodels(document):
+        return read_document(f"{source}, flattened", flattened(source, _as_utf8(text), document))
+    return document
+
+
+def unflattened_document(source: str, text: str) -> Any:
+    text = _as_utf8(text)
     _check_xml(source, text)
     document = import_libsbml(source).readSBMLFromString(text)
     if document.getLevel() == 1:
@@ -45,9 +52,8 @@ def read_document(source: str, text: str) -> Any:
             )
     if document.getModel() is None:
         raise InputError(f"{source} holds no SBML model. Export the model as SBML level 2 or 3.")
-    if has_submodels(document):
-        return read_document(f"{source}, flattened", flattened(source, text, document))
-    _refuse_constraints(source, document.getModel())
+    if not has_submodels(document):
+        _refuse_constraints(source, document.getModel())
     return document
 
 
@@ -59,6 +65,10 @@ def import_libsbml(source: str) -> Any:
             f"{source} is SBML, which needs python-libsbml. Run: pip install 'ngcg[sbml]'"
         ) from None
     return libsbml
+
+
+def _as_utf8(text: str) -> str:
+    return re.sub(r"\A\s*(<\?xml[^>]*\?>)?", _declaration, text, count=1)
 
 
 def _declaration(found: re.Match[str]) -> str:

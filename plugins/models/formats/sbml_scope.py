@@ -174,7 +174,7 @@ class Scope:
         if (law := reaction.getKineticLaw()) is None:
             raise self.fault(reaction, f"The reaction {name} has no kinetic law. Give it one.")
         local = {}
-        for one in (*law.getListOfParameters(), *law.getListOfLocalParameters()):
+        for one in _by_id([*law.getListOfParameters(), *law.getListOfLocalParameters()]).values():
             if not one.isSetValue() or math.isnan(value := one.getValue()):
                 raise self.fault(one, f"{one.getId()} of {name} has no value. Give it one.")
             local[one.getId()] = self._local(name, one.getId(), value)

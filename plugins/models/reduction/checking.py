@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ngcg_plugins.models.exact.evaluation import Enclosures, Interval
+from ngcg_plugins.models.exact.evaluation import Enclosures, Interval, is_nonzero
 from ngcg_plugins.models.exact.tree import Node, Undefined, decimal, substitution, symbol
 from ngcg_plugins.models.model import Model
 from ngcg_plugins.models.proving import Point
@@ -82,10 +82,10 @@ class _Pair:
 
     def unequal_values(self, start: Point, own_start: Point) -> Iterator[str]:
         full, reduced = Enclosures(start), Enclosures(own_start)
-        known = {*self._reduced.constants, *self._reduced.starts, *self._reduced.definitions}
+        left_open = self._reduced.ranges.keys() - self._reduced.starts.keys()
         for name in (*self._full.variables, *self._full.constants):
             is_given = name in self._full.starts or name in self._full.constants
-            is_lost = is_given and name != self._full.clock and self.twins[name] not in known
+            is_lost = is_given and self.twins[name] in left_open
             if is_lost or _differ(full, symbol(name), reduced, self.value(name)):
                 yield f"the initial value of {name}"
 
@@ -101,6 +101,8 @@ def _differ(full: Enclosures, value: Node, reduced: Enclosures, own: Node) -> bo
     """By more than the rounding of their terms explains. Where either has no value, they do not."""
     with suppress(Undefined):
         gap = abs(full(value) - reduced(own))
+        if not is_nonzero(gap):
+            return False
         return bool(gap.a > WRITING_ERROR * (_size(full, value) + _size(reduced, own)).b)
     return False
 

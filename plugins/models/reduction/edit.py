@@ -47,13 +47,15 @@ class Replacement:
 class ModelText(Protocol):
     """A full model, in the format that is to be written."""
 
+    most_bytes: int
+
     def names(self) -> set[str]:
         """Those that a new constant cannot have."""
 
     def pinned(self) -> set[str]:
         """The variables that the format cannot do without."""
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Iterable[str]:
         """How the reduced file differs from the user's, other than by its laws."""
 
     def reduced(self, replacements: Sequence[Replacement]) -> str: ...

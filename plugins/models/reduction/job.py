@@ -10,8 +10,7 @@ from ngcg.studies import Log, Monitor
 from ngcg.tables import ReadOptions
 from ngcg_plugins.models.formats.loading import ModelFile
 from ngcg_plugins.models.formats.readers import MOST_ODE_BYTES, MOST_SBML_BYTES
-from ngcg_plugins.models.formats.sbml import model_in
-from ngcg_plugins.models.formats.sbml_document import import_libsbml, read_document
+from ngcg_plugins.models.formats.sbml_document import import_libsbml
 from ngcg_plugins.models.formats.xppaut import is_xppaut
 from ngcg_plugins.models.jobs import DEFAULT_TIME_LIMITS
 from ngcg_plugins.models.model import Model
@@ -55,7 +54,7 @@ def reduce_file(
         kept=[names.get(n, n) for n in model.variables if n not in removed and n != model.clock],
         replacements=planned,
         unused=unused,
-        remarks=file.remarks() if planned else [],
+        remarks=[*file.remarks()] if planned else [],
         incomplete=log.incomplete,
         warnings=model.warnings,
     )
@@ -63,13 +62,15 @@ def reduce_file(
 
 def _in_format(given: ModelFile, wanted: str) -> Full:
     source = given.source
+    if "sbml" in (given.format, wanted):
+        import_libsbml(source if given.format == "sbml" else "The reduced model")
     if given.format == "sbml":
-        document = read_document(source, given.text(MOST_SBML_BYTES))
-        if wanted == "sbml":
-            from ngcg_plugins.models.reduction.sbml_file import SbmlFile
+        from ngcg_plugins.models.reduction.sbml_file import SbmlFile
 
-            return SbmlFile(source, document).full()
-        model = model_in(source, document, by_name=True)
+        full = SbmlFile.of_text(source, given.text(MOST_SBML_BYTES)).full()
+        if wanted == "sbml":
+            return full
+        model = full.model
     elif given.format == wanted and not is_xppaut(text := given.text(MOST_ODE_BYTES)):
         file = OdeFile(source, text)
         return Full(file.model, file, file.model.ids)
@@ -79,7 +80,6 @@ def _in_format(given: ModelFile, wanted: str) -> Full:
     _refuse_unread(source, model, remedy)
     if wanted == "ode":
         return as_ode(source, model, remedy)
-    import_libsbml("The reduced model")
     from ngcg_plugins.models.reduction.to_sbml import as_sbml
 
     return as_sbml(source, model)
@@ -105,6 +105,11 @@ def _checked_text(source: str, full: Full, planned: Sequence[Replacement]) -> st
     texts = []
     for model, file, names in (full, *full.file.with_other_values()):
         texts.append(file.reduced(planned))
+        if len(texts[-1].encode(errors="replace")) > file.most_bytes:
+            raise InputError(
+                f"The reduced model would have over {file.most_bytes:,} bytes, which is more than "
+                f"is read in that format. {_BY_HAND}"
+            )
         reduced = file.read(f"{source}, reduced", texts[-1])
         if faults := dict.fromkeys(differences(model, reduced, names, planned)):
             raise PluginError(

@@ -23,6 +23,7 @@ from ngcg_plugins.models.formats.ode import (
     read_text,
     statements_in,
 )
+from ngcg_plugins.models.formats.readers import MOST_ODE_BYTES
 from ngcg_plugins.models.model import Model
 from ngcg_plugins.models.reduction.edit import VALIDITY, Full, Replacement, renaming
 
@@ -32,6 +33,8 @@ DRAWN_STARTS = 256  # enough for the quartiles of a total
 
 class OdeFile:
     """model: what the text reads as."""
+
+    most_bytes = MOST_ODE_BYTES
 
     def __init__(self, source: str, text: str) -> None:
         self.model = read_text(source, text)
@@ -57,6 +60,8 @@ class OdeFile:
             if one.kind == "rate"
             for order in range(one.order - 1)
         }
+        if self.model.starts.keys() != set(self.model.variables):  # x(0) might then have no place
+            lower |= self._derivatives.initial.keys()
         return lower | {name.removesuffix(NEXT) for name in used if name.endswith(NEXT)}
 
     def remarks(self) -> list[str]:
@@ -125,13 +130,17 @@ class OdeFile:
         starts = {name: symbol(self._start(name, removed)) for name in variables}
         if model.clock in model.starts:
             starts[model.clock] = in_file(model.starts[model.clock])
+        statements = (one for one in self._statements if one.kind == "start")
+        given = {self._subject(one): one.formula.strip() for one in statements}
         yield from comment(f"Reduced by ngcg, with these conservation laws. {VALIDITY}")
         for one in replacements:
             yield f"# {one}"
             if one.initial:
                 yield f"{one.total} = {to_text(substitution(starts)(one.removal.law))}"
-            else:
-                yield f"{one.total} in {self._range(one)}  # set it to that sum's initial value"
+                continue
+            start = given.get(one.variable)
+            known = f", with {one.variable}(0) = {start}" if start else ""
+            yield f"{one.total} in {self._range(one)}  # set it to that sum's initial value{known}"
 
     def _range(self, replacement: Replacement) -> str:
         """Of the law's values where the model's runs start."""

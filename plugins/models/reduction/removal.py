@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -19,12 +19,14 @@ from ngcg_plugins.models.exact.deadline import GIVING_UP, ending_at
 from ngcg_plugins.models.exact.evaluation import compiled
 from ngcg_plugins.models.exact.printing import to_text
 from ngcg_plugins.models.exact.tree import (
+    ONE,
     ZERO,
     Node,
     add,
     is_integer,
     multiply,
     number,
+    parts_of,
     substitution,
     symbol,
 )
@@ -41,7 +43,7 @@ class Removal:
     variable: str
     weight: Node
     rest: Node
-    assumptions: tuple[str, ...]
+    assumptions: tuple[str, ...] = ()
 
     @property
     def law(self) -> Node:
@@ -66,20 +68,21 @@ def removals(model: Model, pinned: Collection[str], log: Log) -> tuple[list[Remo
     laws = {law.quantity: law for law in found if not _objection(law, model)}
     log.progress("Solving the laws for variables")
     rows, chosen = _Rows(model, pinned), []
-    unused += [
-        Unused(law, "its variables must stay") for law in laws if not rows.of(law).keys() - {1}
-    ]
-    for pivot, row in isolated([*map(rows.of, laws)], rows.pivot).items():
-        weight, rest = rows.split(row, pivot)
-        quantity = product(weight, symbol(pivot.name)) + rest
+    solved = isolated([*map(rows.of, laws)], rows.pivot)
+    unused += [Unused(law, "none of its variables can be removed") for law in rows.dropped]
+    for pivot, row in solved.items():
+        if row[pivot].could_extract_minus_sign():
+            row = {name: -weight for name, weight in row.items()}
+        rest = rows.sum_of({name: weight for name, weight in row.items() if name != pivot})
+        removal, quantity = Removal(pivot.name, rows.to_node(row[pivot]), rest), rows.sum_of(row)
         # What was proved is the laws as found. Their combinations need assumptions of their own.
-        law = laws.get(quantity) or Law(quantity, ZERO, prove(model, quantity), "")
+        law = laws.get(quantity) or Law(quantity, ZERO, prove(model, quantity), "equations")
         if why := _objection(law, model):
             unused.append(Unused(quantity, why))
             continue
-        divisors = [f"{to_text(one)} != 0" for one in _divisors(weight, model)]
+        divisors = [f"{to_text(one)} != 0" for one in _divisors(removal.solved(ONE), model)]
         assumptions = tuple(dict.fromkeys([*law.proof.assumptions, *divisors]))
-        chosen.append(Removal(pivot.name, weight, rest, assumptions))
+        chosen.append(replace(removal, assumptions=assumptions))
     if len(chosen) == len(model.variables):
         unused.append(Unused(chosen.pop().law, "a model needs one equation"))
     return sorted(chosen, key=lambda one: model.variables.index(one.variable)), unused
@@ -116,15 +119,20 @@ def _objection(law: Law, model: Model) -> str:
     return ""
 
 
-def _divisors(weight: Node, model: Model) -> list[Node]:
-    """The factors of a weight that a user could set to 0. No compartment may have that size."""
+def _divisors(value: Node, model: Model) -> list[Node]:
+    """Those that a user could set to 0. The full model already divides by its volumes."""
     amounts = model.network.amounts.values() if model.network else ()
-    sizes = {factor for amount in amounts for factor in amount.factors()}
-    return [factor for factor in weight.factors() if factor.symbols and factor not in sizes]
+    volumes = {factor for amount in amounts for factor in amount.factors()}
+    powers = (part.args for part in parts_of([value]) if part.op == "power")
+    bases = (base for base, exponent in powers if is_integer(exponent) and exponent.value < 0)
+    return [base for base in bases if base.symbols and base not in volumes]
 
 
 class _Rows:
-    """Laws as rows for `isolated`. A part that is no quotient of polynomials gets a symbol."""
+    """Laws as rows for `isolated`. A part that is no quotient of polynomials gets a symbol.
+
+    dropped: the laws in which `pivot` found none.
+    """
 
     def __init__(self, model: Model, pinned: Collection[str]) -> None:
         amounts = model.network.amounts if model.network else {}
@@ -132,6 +140,7 @@ class _Rows:
         staying = {*pinned, *in_sizes, model.clock}
         self._places = {n: place for place, n in enumerate(model.variables) if n not in staying}
         self._jumping = {name for event in model.events for name in event.values}
+        self.dropped: list[Node] = []
         self._symbols: dict[Node, sympy.Symbol] = {}
         self._nodes: dict[sympy.Symbol, Node] = {}
         self._values = {name: sum(span) / 2 for name, span in model.ranges.items()} | model.values
@@ -151,7 +160,7 @@ class _Rows:
         An event may set a variable to 0, so one that none sets comes first.
         """
         names = [name for name in row if name.is_Symbol]
-        weights = compiled([self._to_node(row[name]) for name in names])(self._values)
+        weights = compiled([self.to_node(row[name]) for name in names])(self._values)
         usable = {n: w for n, w in zip(names, weights, strict=True) if 0 < abs(w) < math.inf}
 
         def cost(name: sympy.Symbol) -> tuple[Any, ...]:
@@ -159,15 +168,14 @@ class _Rows:
             holders = sum(name in other for other in others)
             return name.name in self._jumping, -share, holders, self._places[name.name]
 
+        if row and not usable:
+            self.dropped.append(self.sum_of(row))
         return min(usable, key=cost, default=None)
 
-    def split(self, row: Row, pivot: sympy.Symbol) -> tuple[Node, Node]:
-        """The pivot's weight, which is made positive, and the sum of the other terms."""
-        sign = -1 if row[pivot].could_extract_minus_sign() else 1
-        weights = {name: self._to_node(sign * weight) for name, weight in row.items()}
-        weight, offset = weights.pop(pivot), weights.pop(sympy.S.One, ZERO)
-        names = sorted(weights, key=lambda name: self._places[name.name])
-        return weight, add(*(product(weights[name], symbol(name.name)) for name in names), offset)
+    def sum_of(self, row: Row) -> Node:
+        names = sorted(row.keys() - {sympy.S.One}, key=lambda name: self._places[name.name])
+        terms = (product(self.to_node(row[name]), symbol(name.name)) for name in names)
+        return add(*terms, self.to_node(row.get(sympy.S.One, sympy.S.Zero)))
 
     def _to_sympy(self, node: Node) -> Any:
         if node.op == "number":
@@ -181,12 +189,12 @@ class _Rows:
             self._nodes[name] = node
         return self._symbols[node]
 
-    def _to_node(self, value: Any) -> Node:
+    def to_node(self, value: Any) -> Node:
         if value.is_Rational:
             return number(Fraction(value.p, value.q))
         if value.is_Symbol:
             return self._nodes[value]
-        parts = [*map(self._to_node, value.args)]
+        parts = [*map(self.to_node, value.args)]
         if value.is_Pow:
             return parts[0] ** parts[1]
         return add(*parts) if value.is_Add else multiply(*parts)

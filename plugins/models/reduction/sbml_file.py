@@ -17,11 +17,14 @@ from ngcg.errors import InputError, listing
 from ngcg_plugins.models.exact.printing import to_text
 from ngcg_plugins.models.exact.tree import ONE
 from ngcg_plugins.models.formats.mathml_writing import applied, clock, named, to_math
+from ngcg_plugins.models.formats.readers import MOST_SBML_BYTES
 from ngcg_plugins.models.formats.sbml import model_in
-from ngcg_plugins.models.formats.sbml_document import read_document
+from ngcg_plugins.models.formats.sbml_comp import has_submodels
+from ngcg_plugins.models.formats.sbml_document import read_document, unflattened_document
 from ngcg_plugins.models.formats.sbml_scope import Scope
 from ngcg_plugins.models.model import Model
 from ngcg_plugins.models.reduction.edit import VALIDITY, Full, Replacement
+from ngcg_plugins.models.reduction.sbml_units import copy_units
 
 CLOCK = "explicit time"  # its name among the file's, which no id can have
 
@@ -34,8 +37,17 @@ _NUMBER_ATTRIBUTES = {
 
 
 class SbmlFile:
-    def __init__(self, source: str, document: Any) -> None:
-        self._source, self._document = source, document
+    most_bytes = MOST_SBML_BYTES
+
+    def __init__(self, source: str, document: Any, is_flattened: bool = False) -> None:
+        self._source, self._document, self._is_flattened = source, document, is_flattened
+
+    @classmethod
+    def of_text(cls, source: str, text: str) -> SbmlFile:
+        document = unflattened_document(source, text)
+        if has_submodels(document):
+            return cls(source, read_document(source, text), is_flattened=True)
+        return cls(source, document)
 
     def full(self) -> Full:
         model = model_in(self._source, self._document, by_name=True)
@@ -48,14 +60,15 @@ class SbmlFile:
         return {one.getId() for one in self._document.getListOfAllElements()}
 
     def pinned(self) -> set[str]:
-        """The ids that no assignment rule may set, or whose initial value has no place."""
+        """Those with no equation or initial value to move, and those that no rule may set."""
         model = self._document.getModel()
         scope = Scope(self._source, model)
-        pinned = {*scope.elements} - {
-            *scope.species,
-            *(p.getId() for p in model.getListOfParameters()),
+        pinned = {name for name in scope.elements if not _has_start(model, name)}
+        pinned |= {
+            name
+            for name, one in scope.species.items()
+            if (one.getBoundaryCondition() or one.getConstant()) and name not in scope.rate_rules
         }
-        pinned |= {name for name in scope.elements if not _has_start(model, name)}
         for assignment in model.getListOfInitialAssignments():
             for reaction in _reached(model, assignment.getMath()).intersection(scope.reactions):
                 pinned |= _reached(model, named(reaction))
@@ -67,13 +80,14 @@ class SbmlFile:
                     pinned |= _reached(model, part)
         return pinned
 
-    def remarks(self) -> list[str]:
-        if not _lacks_initial_assignments(self._document):
-            return []
-        return [
-            "It is SBML level 2 version 4, since version 1 has no initial assignments, by which "
-            "the totals follow the initial values."
-        ]
+    def remarks(self) -> Iterator[str]:
+        if self._is_flattened:
+            yield "The submodels are put together as one model, with ids such as submodel__A."
+        if _lacks_initial_assignments(self._document):
+            yield (
+                "The file is now SBML level 2 version 4, since version 1 has no initial "
+                "assignments, by which the totals follow the initial values."
+            )
 
     def reduced(self, replacements: Sequence[Replacement]) -> str:
         document = self._with_initial_assignments()
@@ -85,12 +99,14 @@ class SbmlFile:
                 assignment.setMath(_at_start(model, assignment.getMath(), starts))
         for place, one in enumerate(replacements):
             total = _constant(model, one.total, f"initial value of {to_text(one.removal.law)}")
+            if one.removal.weight.op == "number":
+                copy_units(model, total, scope.elements[one.variable])
             total.setNotes(_xhtml([f"A conservation law: {one}."]))
             assignment = model.createInitialAssignment()
             assignment.setSymbol(one.total)
             assignment.setMath(to_math(one.removal.law, starts | {CLOCK: clock()}))
             _set_by_rule(model, one, place)
-        document.appendNotes(_xhtml(_summary(replacements)))
+        document.appendNotes(_xhtml([*_summary(replacements), *self.remarks()]))
         return str(libsbml.writeSBMLToString(document))
 
     def with_other_values(self) -> list[Full]:
@@ -113,7 +129,7 @@ class SbmlFile:
             causes = listing({one.getShortMessage(): 0 for one in errors if one.isError()})
             raise InputError(
                 f"{self._source} is SBML level 2 version 1, which has no initial assignments for "
-                f"the totals, and version 4 cannot hold it ({causes}). Convert it to a later version."
+                f"the totals, and version 4 cannot hold it ({causes}). Convert it first."
             )
         return document
 
@@ -123,10 +139,12 @@ def _lacks_initial_assignments(document: Any) -> bool:
 
 
 def _has_start(model: Any, name: str) -> bool:
+    """Whether it is a species or a parameter, with an initial value."""
+    if (element := _variable(model, name)) is None:
+        return False
     if model.getInitialAssignmentBySymbol(name) is not None:
         return True
-    element = _variable(model, name)
-    attributes = () if element is None else _NUMBER_ATTRIBUTES[element.getElementName()]
+    attributes = _NUMBER_ATTRIBUTES[element.getElementName()]
     return any(getattr(element, f"isSet{attribute}")() for attribute in attributes)
 
 
@@ -154,6 +172,7 @@ def _moved_start(model: Any, scope: Scope, replacement: Replacement) -> Any:
         element.unsetInitialAmount()
         element.unsetInitialConcentration()
     parameter = _constant(model, replacement.initial or "", f"initial {what} of {name}")
+    copy_units(model, parameter, scope.elements[name], what)
     if assignment is None:
         parameter.setValue(value)
     else:

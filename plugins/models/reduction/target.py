@@ -25,7 +25,7 @@ def write_whole(target: Path, text: str) -> None:
     real = Path(os.path.realpath(target))
     scratch = real.with_name(f".{uuid.uuid4().hex}{real.suffix}")
     try:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
         os.replace(scratch, real)
     except OSError as error:
         cause = error.strerror or error
