@@ -128,7 +128,7 @@ class OdeFile:
         in_file = renaming(model.ids)
         variables = (model.ids.get(name, name) for name in model.variables)
         starts = {name: symbol(self._start(name, removed)) for name in variables}
-        if model.clock in model.starts:
+        if model.clock and model.clock in model.starts:
             starts[model.clock] = in_file(model.starts[model.clock])
         statements = (one for one in self._statements if one.kind == "start")
         given = {self._subject(one): one.formula.strip() for one in statements}
