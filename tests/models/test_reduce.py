@@ -125,12 +125,19 @@ def test_a_map_keeps_the_step_that_another_uses(tmp_path):
             "only where k = 2, c = 2",
         ),
         ("x' = 2; y' = -y*t", "grows with the time"),
+        ("x' = -(a - b)*x; y' = x; a = 1.000000001; b = 1", "lose their digits"),
         ("x' = 0", "needs one equation"),
     ],
 )
 def test_laws_that_are_not_used_come_with_a_reason(text, reason, tmp_path):
     _, target, answer = reduced(tmp_path, text)
     assert reason in answer["unused"][0]["reason"] and not target.exists()
+
+
+def test_a_law_that_grows_too_long_leaves_the_plain_ones_in_use(tmp_path):
+    text = f"a' = -a; b' = a; x' = -x; y' = {3**220}*x/{7**120}"
+    _, _, answer = reduced(tmp_path, text)
+    assert [*answer["laws"].values()] == ["a + b"] and "too long" in answer["unused"][0]["reason"]
 
 
 def test_equations_become_sbml(tmp_path):

@@ -19,7 +19,9 @@ from ngcg_plugins.models.reduction.edit import Replacement, renaming
 
 # SBML is written with 15 digits, and a rate may magnify that rounding.
 WRITING_ERROR = 1e-9
-NEARBY = 0.05  # of the way from the start to a random state: what is removed then stays positive
+SHORT_STEP = (
+    0.05  # of the way from the start to a random state: what is removed then stays positive
+)
 
 
 def differences(
@@ -35,7 +37,7 @@ def differences(
     start = drawn | {n: substitution(drawn)(value) for n, value in full.initial_state.items()}
     own_start = pair.reduced_start(start, rng)
     yield from pair.unequal_values(start, own_start)
-    for share in (NEARBY, 1.0):
+    for share in (SHORT_STEP, 1.0):
         far, state = full.point(rng), dict(start)
         for name in full.variables:
             state[name] = start[name] + (far[name] - start[name]) * decimal(share)

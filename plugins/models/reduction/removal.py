@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -15,7 +16,7 @@ from ngcg.errors import listing
 from ngcg.studies import Log
 from ngcg_plugins.models.derivation import SOLVING_SECONDS
 from ngcg_plugins.models.exact.calculus import gradient
-from ngcg_plugins.models.exact.deadline import GIVING_UP, ending_at
+from ngcg_plugins.models.exact.deadline import GIVING_UP, ending_at, time_limit
 from ngcg_plugins.models.exact.evaluation import compiled
 from ngcg_plugins.models.exact.printing import to_text
 from ngcg_plugins.models.exact.tree import (
@@ -33,7 +34,10 @@ from ngcg_plugins.models.exact.tree import (
 from ngcg_plugins.models.law import Law, product
 from ngcg_plugins.models.linear import LinearSearch
 from ngcg_plugins.models.model import Model
-from ngcg_plugins.models.proving import prove
+from ngcg_plugins.models.proving import PROOF_SECONDS, prove
+
+MOST_WEIGHT_DIGITS = 100  # in a fraction: a file with longer ones runs to megabytes
+MOST_CANCELLATION = 1e5  # of 15 digits it leaves ten, as many as an integrator is ever asked for
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,13 @@ def removals(model: Model, pinned: Collection[str], log: Log) -> tuple[list[Remo
     unused = [Unused(law.quantity, why) for law in found if (why := _objection(law, model))]
     laws = {law.quantity: law for law in found if not _objection(law, model)}
     log.progress("Solving the laws for variables")
-    rows, chosen = _Rows(model, pinned), []
-    solved = isolated([*map(rows.of, laws)], rows.pivot)
+    rows, chosen, taken = _Rows(model, pinned), [], list(laws)
+    # Tied together, long laws fill each other in. The search lists the plainest first.
+    while (solved := rows.solved(taken)) is None:
+        taken = taken[: len(taken) // 2]
+    unused += [
+        Unused(law, "solved with the others, it grows too long") for law in [*laws][len(taken) :]
+    ]
     unused += [Unused(law, "none of its variables can be removed") for law in rows.dropped]
     for pivot, row in solved.items():
         if row[pivot].could_extract_minus_sign():
@@ -79,6 +88,9 @@ def removals(model: Model, pinned: Collection[str], log: Log) -> tuple[list[Remo
         law = laws.get(quantity) or Law(quantity, ZERO, prove(model, quantity), "equations")
         if why := _objection(law, model):
             unused.append(Unused(quantity, why))
+            continue
+        if rows.loses_digits(row):
+            unused.append(Unused(quantity, "its coefficients would lose their digits in floats"))
             continue
         divisors = [f"{to_text(one)} != 0" for one in _divisors(removal.solved(ONE), model)]
         assumptions = tuple(dict.fromkeys([*law.proof.assumptions, *divisors]))
@@ -131,7 +143,7 @@ def _divisors(value: Node, model: Model) -> list[Node]:
 class _Rows:
     """Laws as rows for `isolated`. A part that is no quotient of polynomials gets a symbol.
 
-    dropped: the laws in which `pivot` found none.
+    dropped: the laws that `solved` could solve for no variable.
     """
 
     def __init__(self, model: Model, pinned: Collection[str]) -> None:
@@ -147,13 +159,24 @@ class _Rows:
         starts = compiled([*model.initial_state.values()])(self._values)
         self._values |= zip(model.initial_state, map(float, starts), strict=True)
 
-    def of(self, law: Node) -> Row:
+    def solved(self, laws: Sequence[Node]) -> dict[sympy.Symbol, Row] | None:
+        """None if that takes too long, or its numbers grow too long."""
+        self.dropped = []
+        with suppress(*GIVING_UP), time_limit(PROOF_SECONDS):
+            solved = isolated([*map(self._row, laws)], self._pivot)
+            weights = (weight for row in solved.values() for weight in row.values())
+            numbers = {one for weight in weights for one in weight.atoms(sympy.Rational)}
+            if all(abs(one.p) * one.q < 10**MOST_WEIGHT_DIGITS for one in numbers):
+                return solved
+        return None
+
+    def _row(self, law: Node) -> Row:
         weights = gradient(law, self._places)
         offset = substitution(dict.fromkeys(weights, ZERO))(law)
         row = {sympy.Symbol(name): self._to_sympy(weight) for name, weight in weights.items()}
         return row if offset is ZERO else row | {sympy.S.One: self._to_sympy(offset)}
 
-    def pivot(self, row: Row, others: Sequence[Row]) -> sympy.Symbol | None:
+    def _pivot(self, row: Row, others: Sequence[Row]) -> sympy.Symbol | None:
         """The variable with the largest share at the start.
 
         It becomes a difference of its total and the others, in which a trace would lose its digits.
@@ -171,6 +194,12 @@ class _Rows:
         if row and not usable:
             self.dropped.append(self.sum_of(row))
         return min(usable, key=cost, default=None)
+
+    def loses_digits(self, row: Row) -> bool:
+        """Whether a sum within a weight nearly cancels, as a polynomial multiplied out may."""
+        sums = [part for part in parts_of(map(self.to_node, row.values())) if part.op == "add"]
+        terms = (compiled(one.args)(self._values) for one in sums)
+        return any(0 < MOST_CANCELLATION * abs(sum(one)) < sum(map(abs, one)) for one in terms)
 
     def sum_of(self, row: Row) -> Node:
         names = sorted(row.keys() - {sympy.S.One}, key=lambda name: self._places[name.name])
