@@ -48,10 +48,10 @@ from ngcg_plugins.models.model import (
 
 
 def read_sbml(source: str, text: str) -> Model:
-    return model_in(source, read_document(source, text))
+    return model_of_document(source, read_document(source, text))
 
 
-def model_in(source: str, document: Any, by_name: bool = False) -> Model:
+def model_of_document(source: str, document: Any, by_name: bool = False) -> Model:
     """by_name: local parameters are constants too, so a proof says if it needs their values."""
     check_count(source, document.getModel().getNumSpecies())
     try:

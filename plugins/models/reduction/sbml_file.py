@@ -18,7 +18,7 @@ from ngcg_plugins.models.exact.printing import to_text
 from ngcg_plugins.models.exact.tree import ONE
 from ngcg_plugins.models.formats.mathml_writing import applied, clock, named, to_math
 from ngcg_plugins.models.formats.readers import MOST_SBML_BYTES
-from ngcg_plugins.models.formats.sbml import model_in
+from ngcg_plugins.models.formats.sbml import model_of_document
 from ngcg_plugins.models.formats.sbml_comp import has_submodels
 from ngcg_plugins.models.formats.sbml_document import read_document, unflattened_document
 from ngcg_plugins.models.formats.sbml_scope import Scope
@@ -50,11 +50,11 @@ class SbmlFile:
         return cls(source, document)
 
     def full(self) -> Full:
-        model = model_in(self._source, self._document, by_name=True)
+        model = model_of_document(self._source, self._document, by_name=True)
         return Full(model, self, {**model.ids, **({model.clock: CLOCK} if model.clock else {})})
 
     def read(self, source: str, text: str) -> Model:
-        return model_in(source, read_document(source, text), by_name=True)
+        return model_of_document(source, read_document(source, text), by_name=True)
 
     def names(self) -> set[str]:
         return {one.getId() for one in self._document.getListOfAllElements()}
