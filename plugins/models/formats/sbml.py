@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -37,6 +38,7 @@ from ngcg_plugins.models.model import (
     Event,
     Model,
     Network,
+    Process,
     Range,
     check_count,
     checked,
@@ -46,10 +48,14 @@ from ngcg_plugins.models.model import (
 
 
 def read_sbml(source: str, text: str) -> Model:
-    document = read_document(source, text)
+    return model_of_document(source, read_document(source, text))
+
+
+def model_of_document(source: str, document: Any, by_name: bool = False) -> Model:
+    """by_name: local parameters are constants too, so a proof says if it needs their values."""
     check_count(source, document.getModel().getNumSpecies())
     try:
-        return checked(source, _model(document, Scope(source, document.getModel())))
+        return checked(source, _model(document, Scope(source, document.getModel(), by_name)))
     except Undefined as error:
         raise InputError(f"{source} has a formula with no value: {error}. Correct it.") from None
     except RecursionError:
@@ -73,38 +79,52 @@ def _model(document: Any, scope: Scope) -> Model:
     switched = [name for name in fixed if any(name in values for values in events.values())]
     unset = [n for n in fixed if starts[n].symbols and n in used and n not in switched]
     constants = {n: starts[n] for n in fixed if not starts[n].symbols and n not in switched}
+    given = {name: scope.initial(name) for name, start in starts.items() if not start.symbols}
+    initial = {n: one for n, one in given.items() if one and (one.symbols or n not in constants)}
+    constants |= scope.locals
     ranges: dict[str, Range] = {}
     for names in (rates, switched):
         ranges |= ranges_about({n: 0 if starts[n].symbols else as_float(starts[n]) for n in names})
     ranges |= dict.fromkeys(unset, DEFAULT_RANGE)
-    symbols = safe_symbols(scope.elements, ["pi"] if PI in parts_of(rates.values()) else [])
+    reserved = ["pi"] if PI in parts_of(rates.values()) else []
+    symbols = safe_symbols([*scope.elements, *scope.locals], reserved)
     ids = {safe: name for name, safe in symbols.items() if safe != name}
     clock = None
     if TIME in used or any(TIME in amount.symbols for amount in network.amounts.values()):
         taken = set(symbols.values())
         clock = symbols[TIME] = fresh("time", taken) if "t" in taken else "t"
         ids[clock], ranges[TIME], rates[TIME] = "time", DEFAULT_RANGE, ONE
+        initial[TIME] = ZERO
     renamed = substitution({name: symbol(safe) for name, safe in symbols.items()})
 
     def in_symbols(formulas: Mapping[str, Node]) -> dict[str, Node]:
         return {symbols[name]: renamed(formula) for name, formula in formulas.items()}
 
+    definitions = {name: one for name, one in outputs.items() if clock or TIME not in one.symbols}
     warning = f"The file gives no finite value for {listing(unset)}: kept as free parameters."
     return Model(
         rates=in_symbols(rates),
         ranges={symbols[name]: span for name, span in ranges.items()},
         constants=in_symbols(constants) | dict.fromkeys(sorted(scope.inverses), ZERO),
-        definitions=in_symbols(
-            {name: one for name, one in outputs.items() if clock or TIME not in one.symbols}
-        ),
+        definitions=in_symbols(definitions),
+        starts=in_symbols(initial),
+        left_out=tuple(n for n in scope.assigned if n not in definitions and n not in constants),
         network=Network(
             amounts=in_symbols(network.amounts),
             stoichiometry={symbols[name]: row for name, row in network.stoichiometry.items()},
             rates=in_symbols({**rates, **network.rates}),
+            processes=tuple(
+                replace(
+                    one,
+                    rate=renamed(one.rate),
+                    fluxes={flux: renamed(count) for flux, count in one.fluxes.items()},
+                )
+                for one in network.processes
+            ),
         ),
         events=tuple(Event(name, in_symbols(values)) for name, values in events.items()),
         clock=clock,
-        unnamed=frozenset(symbols[name] for name in constants if _is_ambiguous(scope, name))
+        unnamed=frozenset(symbols[name] for name in constants if _is_unnamed(scope, name))
         | scope.inverses,
         ids=ids,
         labels={symbols[name]: one.getName() for name, one in scope.elements.items()},
@@ -113,10 +133,13 @@ def _model(document: Any, scope: Scope) -> Model:
     )
 
 
-def _is_ambiguous(scope: Scope, name: str) -> bool:
-    """Simulators disagree on whether a fixed species' id gives its amount or its concentration."""
+def _is_unnamed(scope: Scope, name: str) -> bool:
+    """Simulators disagree on whether a fixed species' id gives its amount or its concentration.
+
+    A local parameter has no id at all outside its reaction.
+    """
     if name not in scope.species:
-        return False
+        return name in scope.locals
     size = scope.size(name)
     starts = {other: _start(scope, other) for other in size.symbols if other in scope.elements}
     return substitution(starts)(size) is not ONE
@@ -145,7 +168,11 @@ def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
     """In the file's ids; and each flux's formula, by a name that no id can have."""
     fluxes = {f"the rule for {name}": scope.formula(one) for name, one in scope.rate_rules.items()}
     ruled = {name: symbol(f"the rule for {name}") for name in scope.rate_rules}
-    stoichiometry = _stoichiometry(scope, fluxes)
+    rules = [
+        Process("rate rule", name, scope.elements[name].getName(), rate, {flux: ONE})
+        for name, (flux, rate) in zip(ruled, fluxes.items(), strict=True)
+    ]
+    stoichiometry, reactions = _stoichiometry(scope, fluxes)
     # A constant species has a constant amount, and is diluted like any other.
     sizes = {
         name: scope.size(name)
@@ -177,14 +204,19 @@ def _network(scope: Scope, conversion: str) -> tuple[Network, dict[str, Node]]:
         amounts={name: amounts[name] for name in sizes if name in amounts},
         stoichiometry={name: stoichiometry[name] for name in sizes if name in amounts},
         rates={name: known[name] for name in scope.elements if name in known},
+        processes=(*reactions, *rules),
     )
     return network, fluxes
 
 
-def _stoichiometry(scope: Scope, fluxes: dict[str, Node]) -> dict[str, dict[str, Fraction]]:
+def _stoichiometry(
+    scope: Scope, fluxes: dict[str, Node]
+) -> tuple[dict[str, dict[str, Fraction]], list[Process]]:
     """Adds the reactions to `fluxes`. A coefficient that is no number becomes part of a flux."""
     rows: dict[str, dict[str, Fraction]] = {}
+    reactions = []
     for name, reaction in scope.reactions.items():
+        multiples = {}
         for sign, reference in participants(reaction):
             species = reference.getSpecies()
             if species not in scope.species:
@@ -199,12 +231,17 @@ def _stoichiometry(scope: Scope, fluxes: dict[str, Node]) -> dict[str, dict[str,
                     'species boundaryCondition="true".',
                 )
             flux, count = f"the reaction {name}", _coefficient(scope, reference)
-            value = scope.meaning(name)
+            multiple = ONE
             if count.op != "number":
-                flux, value, count = f"{flux} at place {len(fluxes)}", value * count, ONE
-            row, fluxes[flux] = rows.setdefault(species, {}), value
+                flux, multiple, count = f"{flux} at place {len(fluxes)}", count, ONE
+            fluxes[flux], multiples[flux] = scope.meaning(name) * multiple, multiple
+            row = rows.setdefault(species, {})
             row[flux] = row.get(flux, 0) + sign * count.value
-    return {name: {flux: n for flux, n in row.items() if n} for name, row in rows.items()}
+        if multiples:
+            rate = scope.meaning(name)
+            reactions.append(Process("reaction", name, reaction.getName(), rate, multiples))
+    rows = {name: {flux: n for flux, n in row.items() if n} for name, row in rows.items()}
+    return rows, reactions
 
 
 def _coefficient(scope: Scope, reference: Any) -> Node:
@@ -216,7 +253,7 @@ def _coefficient(scope: Scope, reference: Any) -> Node:
     if name and (value := scope.written_out(name)) is not symbol(name):
         return value
     if name and not (value := scope.start(name)).symbols:
-        return value
+        return symbol(name) if scope.by_name and scope.follows_others(name) else value
     if name or not math.isfinite(reference.getStoichiometry()):
         raise scope.fault(reference, f"{reference.getSpecies()} has no stoichiometry. Give it one.")
     return decimal(reference.getStoichiometry()) / reference.getDenominator()
@@ -247,6 +284,6 @@ def _notes(document: Any, scope: Scope, network: Network, fixed: list[str]) -> t
     if scope.events:
         notes.append(f"It has {counted(len(scope.events), 'event')}, taken to fire at any time.")
     laws = [one.getKineticLaw() for one in scope.reactions.values() if one.isSetKineticLaw()]
-    if any(law.getNumParameters() for law in laws):
+    if any(law.getNumParameters() for law in laws) and not scope.by_name:
         notes.append("Local parameters enter the laws as numbers.")
     return tuple(notes)
