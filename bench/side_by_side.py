@@ -9,8 +9,8 @@ from rich.console import Group, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
+from ngcg.errors import printable
 from ngcg.report.terminal import render
-from ngcg.report.text import printable
 from ngcg.result import Result
 from ngcg_bench.cells import Cell, Outcome
 from ngcg_bench.proofs import proofs_line

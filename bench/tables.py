@@ -13,7 +13,7 @@ from rich import box
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from ngcg.report.text import printable
+from ngcg.errors import printable
 from ngcg_bench.summary import MEASURES, Row, Spread
 
 Value = str | Spread | None

@@ -18,6 +18,11 @@ Columns = Mapping[str, Any]  # symbol -> an array over rows, or a number
 Label = int | float | str  # of a run
 
 
+def rate_name(name: str) -> str:
+    """What a variable's rate of change is called, if the data has no column for it."""
+    return f"{name.rstrip('_')}_dot"
+
+
 @dataclass(frozen=True, eq=False)
 class Trajectories:
     """Trajectories of any lengths, stored end to end, finite and read-only.

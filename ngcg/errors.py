@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from difflib import get_close_matches
@@ -55,6 +56,19 @@ def described(error: BaseException) -> str:
 def shown(text: str) -> str:
     """The user's text, quoted, short and with no control characters."""
     return repr(text if len(text) <= _CHARACTERS_SHOWN else text[: _CHARACTERS_SHOWN - 3] + "...")
+
+
+def printable(text: str) -> str:
+    """The text with control and formatting characters spelled out, so that none acts."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in text
+    )
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves a name such as Noether's alone."""
+    return text[:1].upper() + text[1:]
 
 
 def listing(items: Iterable[object]) -> str:

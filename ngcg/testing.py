@@ -47,7 +47,7 @@ _REGISTER = (
 def assert_conserved(
     data: Any, law: str | Sequence[str], *, fail_above: float = 1e-6, **options: Any
 ) -> Result:
-    """Raise AssertionError unless each formula drifts by at most `fail_above` on `data`.
+    """Raise AssertionError unless each formula drifts by at most `fail_above` on every run.
 
     `data` and `options` are those of `ngcg.verify`, whose result it returns. Runs in memory that
     hold NaN or infinity fail too: reading would leave those rows out, and so hide a blow-up.

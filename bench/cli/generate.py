@@ -38,9 +38,9 @@ def generate(
 ) -> None:
     """Simulate systems and save their trajectories."""
     from ngcg.cli.console import print_json, progress
+    from ngcg.errors import printable
     from ngcg.files import check_writable
     from ngcg.registry import parse_assignments
-    from ngcg.report.text import printable
     from ngcg_bench import export
     from ngcg_bench.simulation import PAPER_SYSTEMS, Setup, Simulation
 

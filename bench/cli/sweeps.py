@@ -157,7 +157,7 @@ def finish(rows: Sequence[Row]) -> None:
 
 def tell(text: str, quiet: bool) -> None:
     from ngcg.cli.console import err
-    from ngcg.report.text import printable
+    from ngcg.errors import printable
 
     if not quiet:
         err.print(printable(text))

@@ -11,8 +11,7 @@ from ngcg import __version__
 from ngcg.cli.commands import Commands
 from ngcg.cli.discover import discover, verify
 from ngcg.cli.plugins import list_plugins, new_plugin
-from ngcg.errors import InputError, PluginError
-from ngcg.report.text import printable
+from ngcg.errors import InputError, PluginError, printable
 
 app = typer.Typer(
     cls=Commands,

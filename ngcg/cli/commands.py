@@ -9,8 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from ngcg.errors import PluginError
-from ngcg.report.text import printable
+from ngcg.errors import PluginError, printable
 
 
 class Commands(TyperGroup):

@@ -11,7 +11,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from ngcg.report.text import printable
+from ngcg.errors import printable
 
 SHOWN_SO_FAR = 12  # formulas: a live display must fit the screen
 

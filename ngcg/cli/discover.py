@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Exit, Option
 
 from ngcg.cli import options as shared
-from ngcg.errors import InputError, NotApplicable, PluginError, listing
+from ngcg.errors import InputError, NotApplicable, PluginError, listing, printable
 from ngcg.files import check_writable, write_text
 from ngcg.registry import installed, parse_assignments
-from ngcg.report.text import printable
 
 if TYPE_CHECKING:
     from ngcg.result import Result
@@ -143,7 +142,7 @@ def verify(
     group: Group = None,
     model: ModelFile = None,
     fail_above: Annotated[
-        float | None, _text("DRIFT", "Exit with 3 if a formula drifts more than this.")
+        float | None, _text("DRIFT", "Exit with 3 if any run drifts more than this.")
     ] = None,
     eliminate: Eliminate = False,
     report: Report = None,

@@ -29,8 +29,8 @@ def list_plugins(
     as_json: Json = False,
 ) -> None:
     """List the installed plugins."""
+    from ngcg.errors import printable
     from ngcg.registry import installed
-    from ngcg.report.text import printable
 
     if kind is not None and kind not in KINDS:
         raise unknown("kind", kind, KINDS)
@@ -100,7 +100,7 @@ def new_plugin(
 ) -> None:
     """Write an installable plugin package to start from."""
     from ngcg.cli.console import print_json
-    from ngcg.report.text import printable
+    from ngcg.errors import printable
     from ngcg.scaffold import example_command, write_package
 
     folder, files = write_package(name, kind, out)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ngcg.data import Dataset, Trajectories
+from ngcg.data import Dataset, Trajectories, rate_name
 from ngcg.errors import InputError, shown, unknown
 from ngcg.formula import Expr, as_formula
 
@@ -19,7 +19,7 @@ def with_inputs(dataset: Dataset, wanted: Sequence[str]) -> Dataset:
     data = dataset.trajectories
     inputs = list(dict.fromkeys(_symbol(name, dataset) for name in wanted))
     # An input's own rate of change, as --derive adds it, is no part of the state either.
-    derived = {f"{name.rstrip('_')}_dot" for name in inputs}
+    derived = {rate_name(name) for name in inputs}
     if not (kept := [name for name in data.names if name not in inputs and name not in derived]):
         raise InputError("--inputs names every column. Leave the variables out of it.")
     columns = data.columns()

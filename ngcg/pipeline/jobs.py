@@ -143,7 +143,10 @@ def verify(
 
 
 def _appealed(rejected: Candidate, run: Run, judge: Judge) -> Candidate:
-    """A formula that drifts too much by itself may still follow from the equations of motion."""
+    """A formula that drifts too much by itself may still follow from the equations of motion.
+
+    It keeps its kind, so that its worst run is sought in all the rows, and not only the free ones.
+    """
     for name, kind in run.kinds.items() if rejected.evidence.drift <= SUPPORTED_DRIFT / 2 else ():
         with run.lineup.blamed("law", name):
             if kind.vouches(rejected, run.law_context(name)):
@@ -152,7 +155,7 @@ def _appealed(rejected: Candidate, run: Run, judge: Judge) -> Candidate:
                     judge.take_motion(name, [again])
                     evidence = again.evidence.no_better_than(rejected.evidence)
                     verdict = replace(again.verdict, kind="approximate")
-                    return replace(again, evidence=evidence, verdict=verdict)
+                    return replace(rejected, evidence=evidence, verdict=verdict)
     return rejected
 
 

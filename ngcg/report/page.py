@@ -9,12 +9,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ngcg.errors import capitalised, printable
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.formula import names_in
 from ngcg.report.breaks import break_sentences, is_telling
 from ngcg.report.headlines import headline, shortfall, stretches_text
 from ngcg.report.proofs import completeness_text, proof_text
-from ngcg.report.text import capitalised, printable
 from ngcg.report.typesetting import embedded, figure_of, latex, mathml, rate_mathml, value_mathml
 
 _DECIMAL = re.compile(r"(?<![\w.])[0-9]+\.[0-9]{5,}(e[-+]?[0-9]+)?")

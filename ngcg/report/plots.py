@@ -16,11 +16,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ngcg.data import Array, Trajectories
-from ngcg.errors import InputError
+from ngcg.errors import InputError, capitalised, printable
 from ngcg.findings import Findings, Formula, LearnedQuantity, Worst, headed, series_name
 from ngcg.formula import evaluate
 from ngcg.report.breaks import is_telling
-from ngcg.report.text import capitalised, printable
 from ngcg.sections import RELATIONS
 from ngcg.stats.quantities import values_of
 

@@ -11,13 +11,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from rich.console import Console, ConsoleOptions, Group, RenderableType
 from rich.text import Text
 
-from ngcg.errors import counted, percent
+from ngcg.errors import capitalised, counted, percent, printable
 from ngcg.findings import Findings, Formula, has_found, headed
 from ngcg.formula import Expr
 from ngcg.report.breaks import break_sentences, is_telling
 from ngcg.report.headlines import nothing_found, shortfall, stretches_text
 from ngcg.report.proofs import completeness_text, constants_text, proof_text
-from ngcg.report.text import capitalised, printable
 from ngcg.sections import APPROXIMATE, LAWS, RELATIONS
 
 _COLOURS = {LAWS: "green", APPROXIMATE: "yellow", RELATIONS: "cyan"}  # other kinds' are blue

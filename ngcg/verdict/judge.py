@@ -129,8 +129,9 @@ class Judge:
             found = self._on_every_run(candidate, self._data)
             if found and (each := found[1].each):
                 is_broken = each.exceptions(self.screen.tolerance_of(found[0]))
-                contrast = each.least[each.worst] / (np.median(each.most) + FINEST_DRIFT)
-                if is_broken.any() and contrast > clearest:
+                # Each adds its evidence, since a formula that bends to suit one run names fewer.
+                usual = np.median(each.most) + FINEST_DRIFT
+                if (contrast := np.log(each.least[is_broken] / usual).sum()) > clearest:
                     runs, clearest = found[0].data.runs[each.places[is_broken]].tolist(), contrast
         return sorted({*runs})
 

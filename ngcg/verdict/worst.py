@@ -38,7 +38,7 @@ def worst_of(
         least, shape = max(least, evidence.drift), shape or "trend"
     shares = {}
     if least and len(parts) > 1 and change.shares is not None:
-        for k in np.argsort(-change.shares):
+        for k in np.argsort(-np.abs(change.shares)):
             if abs(change.shares[k]) > LEAST_SHARE:
                 shares[str(parts[k][1])] = round(float(change.shares[k]), 2)
     exceptions = series.data.runs[each.places[each.exceptions(tolerance)]]

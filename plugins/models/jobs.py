@@ -210,6 +210,8 @@ def _with_chosen(
 def _with_decided(result: Result, entries: Sequence[Entry], model: Model) -> Result:
     if model.events:
         result = replace(result, sections=(BETWEEN_EVENTS, *result.sections))
+    # The runs are ours, so the user could not look up the worst.
+    entries = [(key, replace(formula, worst=None)) for key, formula in entries]
     return with_entries(result, entries, model)
 
 

@@ -1,4 +1,4 @@
-"""Where a law breaks: the run, the time, the way and the terms, and a search that passes over it."""
+"""Where a law breaks: the run, time, way and terms, and a search that passes over it."""
 
 import json
 import subprocess
@@ -55,7 +55,8 @@ def test_the_run_and_the_shape_are_named(shape, count, noise, row, seed):
     assert (worst["trajectory"], worst["shape"]) == (seed % count, shape)
     assert worst["exceptions"] == [seed % count] and 0 < worst["at_least"] <= worst["drift"]
     if shape == "jump":
-        assert worst["time"] == pytest.approx(TIMES[row])
+        # Under noise, the first row after a jump may be dropped as an outlier.
+        assert worst["time"] in TIMES[row : row + (2 if noise else 1)]
 
 
 def test_the_drift_is_that_of_the_definition_and_the_change_is_in_the_formula_s_units():

@@ -11,6 +11,7 @@ import numpy as np
 from ngcg.data import Array, Trajectories
 from ngcg.formula import ONE, Expr, add, call, evaluate_all, gradient_all, multiply, symbol
 from ngcg.laws import Candidate
+from ngcg.terms import monomials
 from ngcg_plugins.laws.motion.algebra import derivative, product, rounded
 from ngcg_plugins.laws.motion.equations import Equations
 from ngcg_plugins.laws.motion.losses import EVEN_WEIGHT, PLAIN_WEIGHT, Friction, Loss, friction_of
@@ -61,8 +62,7 @@ class Flow:
 
 def flow_of(states: Trajectories, windows: Windows, motion: Array, weights: Array) -> Flow | None:
     variables, size = [symbol(name) for name in states.names], len(states.names)
-    monomials = [multiply(*pair) for pair in combinations_with_replacement([ONE, *variables], 2)]
-    terms = [(place, term) for place in range(size) for term in monomials]
+    terms = [(place, term) for place in range(size) for term in monomials(variables, 2, 0)]
     terms += [(place, variable * _speed(variables)) for place, variable in enumerate(variables)]
     means = windows.mean(evaluate_all([term for _, term in terms], states.columns()))
     residuals = np.zeros((len(windows), size, size + len(terms)))

@@ -26,6 +26,7 @@ from ngcg_plugins.laws.balance import BalanceLaws
 from ngcg_plugins.laws.balance.budget import budgeted
 from ngcg_plugins.laws.balance.standard import MEASURED, SIMULATED, standard_of
 from ngcg_plugins.laws.motion.doubts import CLEAR, MOST_UNEXPLAINED
+from ngcg_plugins.laws.motion.flows import PROBED_STATES
 from ngcg_plugins.laws.motion.models import MOST_COORDINATES, identified
 from ngcg_plugins.laws.motion.observation import Observation, observed
 from ngcg_plugins.laws.motion.simulation import simulated
@@ -40,7 +41,6 @@ LEAST_USED = 0.25  # of the share that was free where the fit looked: a hand may
 TYPICAL_DRIFT = 0.15  # the most on a usual stretch: a filmed rig's is up to 0.1
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
 VOUCHED = 0.025  # the same for a user's formula, which has no other evidence
-PROBED_STATES = 500  # states at which that is asked
 
 
 class EquationsOfMotion(LawKind):

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ngcg.data import Array, Trajectories
+from ngcg.data import Array, Trajectories, rate_name
 from ngcg.formula import Expr, symbol
 from ngcg.precision import SEVERAL_RUNS
 from ngcg.tables import fresh
@@ -75,7 +75,7 @@ def with_rates(
     repeats, used = {rate.name for rate in recorded.values()}, {*taken}
     rates = {}
     for name in (name for name in names if name not in repeats):
-        rates[name] = recorded.get(name) or Rate(fresh(f"{name.rstrip('_')}_dot", used))
+        rates[name] = recorded.get(name) or Rate(fresh(rate_name(name), used))
         used.add(rates[name].name)
     return Reading(tuple(rates), rates)
 

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ngcg.errors import InputError
+from ngcg.errors import InputError, printable
 
 
 def reduce(
@@ -43,11 +43,11 @@ def reduce(
     with _progress(quiet) as monitor:
         outcome = reduce_file(model, out, options, time_limit, monitor)
     for warning in () if quiet else outcome.warnings:
-        print("Warning:", _inert(warning), file=sys.stderr)
+        print("Warning:", printable(warning), file=sys.stderr)
     if as_json:
         print(json.dumps(outcome.to_json(), indent=1))
     else:
-        print(*map(_inert, outcome.lines()), sep="\n")
+        print(*map(printable, outcome.lines()), sep="\n")
 
 
 @contextmanager
@@ -59,8 +59,3 @@ def _progress(quiet: bool) -> Iterator[Callable[[str], None] | None]:
 
     with Console(stderr=True).status("Reading the model") as status:
         yield status.update
-
-
-def _inert(text: str) -> str:
-    """With control characters spelled out, since the name of an event may hold any."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

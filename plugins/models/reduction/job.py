@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ngcg.errors import InputError, PluginError, listing
+from ngcg.files import atomic, check_writable
 from ngcg.studies import Log, Monitor
 from ngcg.tables import ReadOptions
 from ngcg_plugins.models.formats.loading import ModelFile
@@ -19,7 +22,6 @@ from ngcg_plugins.models.reduction.edit import Full, Replacement, replacements
 from ngcg_plugins.models.reduction.ode_file import OdeFile
 from ngcg_plugins.models.reduction.outcome import Outcome
 from ngcg_plugins.models.reduction.removal import removals
-from ngcg_plugins.models.reduction.target import check_target, write_whole
 from ngcg_plugins.models.reduction.to_ode import as_ode
 
 FORMATS_BY_SUFFIX = {".xml": "sbml", ".sbml": "sbml", ".ode": "ode"}
@@ -36,7 +38,7 @@ def reduce_file(
     """Nothing is written if nothing can be removed."""
     if (wanted := FORMATS_BY_SUFFIX.get(target.suffix.lower())) is None:
         raise InputError(f"Cannot tell a format from {target}. End it in .xml, .sbml or .ode.")
-    check_target(target, path)
+    _check_target(target, path)
     given = ModelFile(path, options)
     model, file, names = full = _in_format(given, wanted)
     log = Log(time_limit or DEFAULT_TIME_LIMITS["standard"], monitor)
@@ -46,7 +48,9 @@ def reduce_file(
     planned = replacements(found, names, file.names(), unset)
     if planned:
         log.progress("Checking the reduced model")
-        write_whole(target, _checked_text(given.source, full, planned))
+        text = _checked_text(given.source, full, planned)
+        with atomic(target) as scratch:  # the input's name is in the text, and may be no Unicode
+            scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
     removed = {one.variable for one in found}
     return Outcome(
         source=given.source,
@@ -58,6 +62,13 @@ def reduce_file(
         incomplete=log.incomplete,
         warnings=model.warnings,
     )
+
+
+def _check_target(target: Path, source: str) -> None:
+    with suppress(OSError):  # one of them does not exist
+        if os.path.samestat(target.stat(), os.fstat(0) if source == "-" else os.stat(source)):
+            raise InputError(f"Writing {target} would replace the full model. Choose another name.")
+    check_writable(target)
 
 
 def _in_format(given: ModelFile, wanted: str) -> Full:

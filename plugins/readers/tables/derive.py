@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ngcg.data import Array, Indices, Trajectories
+from ngcg.data import Array, Indices, Trajectories, rate_name
 from ngcg.errors import InputError, counted, listing
 from ngcg.tables import ReadContext, fresh
 from ngcg_plugins.fitting.smoothing import HALF_WIDTHS, ROWS_TRIED, best_windows, centres, smoothed
@@ -77,7 +77,7 @@ def with_rates(
         rates[:, places] = smoothed(data.times, states, rows, data.times[rows], *choice)[1]
     taken, names = {*data.names, *data.params}, []
     for index in moving:
-        names.append(fresh(f"{data.names[index].rstrip('_')}_dot", taken))
+        names.append(fresh(rate_name(data.names[index]), taken))
         taken.add(names[-1])
     context.note(f"Derived {listing(names)} from fits over up to {2 * half + 1} rows.")
     context.warn(

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ngcg.data import Dataset
+from ngcg.data import Dataset, rate_name
 from ngcg.errors import InputError
 from ngcg.formula import Expr
 from ngcg.precision import SEVERAL_RUNS
@@ -39,29 +39,34 @@ class TableStudy(Study):
             return result
         spent = result.timings["total"]
         if (limit := self.settings.time_limit) and spent >= limit:
-            return result
+            return _cut_short(result, ["no time was left to search with the columns' rates"])
         try:
             dataset = _with_rates(self.data())
         except InputError:  # too short to smooth
             return result
         settings = replace(self.settings, time_limit=limit and limit - spent)
         again = Study(settings, dataset, self.laws).discover(progress)
+        timings = {**again.timings, "total": again.timings["total"] + spent}
         # In a first-order system the rates are functions of the columns, and so give relations.
         if _strength(again) <= _strength(result) or len(again.relations) > len(result.relations):
-            return result
-        timings = {**again.timings, "total": again.timings["total"] + spent}
+            return replace(_cut_short(result, again.incomplete), timings=timings)
         return replace(again, settings=result.settings, timings=timings)
 
     def verify(
         self, laws: Formulas, rates: Formulas = (), progress: Monitor | None = None
     ) -> Result:
         names = self.data().trajectories.names
-        lacking = {f"{name.rstrip('_')}_dot" for name in names}.difference(names)
+        lacking = {rate_name(name) for name in names}.difference(names)
         used = {word for text in (*laws, *rates) for word in re.findall(r"\w+", str(text))}
-        if not (wanted := [name for name in names if f"{name.rstrip('_')}_dot" in lacking & used]):
+        if not (wanted := [name for name in names if rate_name(name) in lacking & used]):
             return super().verify(laws, rates, progress)
         dataset = _with_rates(self.data(), wanted)
         return Study(self.settings, dataset, self.laws).verify(laws, rates, progress)
+
+
+def _cut_short(result: Result, reasons: Sequence[str]) -> Result:
+    incomplete = tuple(dict.fromkeys((*result.incomplete, *reasons)))
+    return replace(result, partial=bool(incomplete), incomplete=incomplete)
 
 
 def _may_gain(result: Result, dataset: Dataset) -> bool:
