@@ -25,6 +25,7 @@ APPROXIMATE_DRIFT = 0.05  # the most for an approximate law: a good pendulum's f
 NO_LAW_DRIFT = 0.1  # by itself, a formula that drifts more is no law; many that drift less are none
 SUPPORTED_DRIFT = 0.3  # the most for a law of good equations of motion, on its worse runs
 
+DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what that noise adds to a rate
 SEVERAL_RUNS = 3  # two to search on and one to judge; and two values may differ by chance
 
 INDEPENDENT_SINE = 1e-3  # the least angle between a new law's gradient and the known laws' span

@@ -59,6 +59,7 @@ def discover(
     if broken_runs.is_better(again, result, dataset, broken):
         return again
     timings = {**result.timings, "total": again.timings["total"]}
+    # Only a whole search is repeated, so any shortfall is the second one's.
     return replace(result, timings=timings, partial=again.partial, incomplete=again.incomplete)
 
 

@@ -46,13 +46,19 @@ def change_of(times: Array, terms: Array, noise: float) -> Change:
     steps, weights = _moving_difference(values, block)
     place = int(np.argmax(np.abs(steps) * weights))
     reach = max(block, 2)  # with one row on each side, a steep trend would pass for a jump
-    sides = values[: place + 1][-reach:], values[place + 1 :][:reach]
-    left = np.concatenate([side - side.mean() for side in sides])
-    is_step = _is_explained(left, np.concatenate(sides), noise, STEP_LEFT_OVER)
+    is_step = _is_step(values[: place + 1][-reach:], values[place + 1 :][:reach], noise)
     least = max(LEAST_JUMP * np.ptp(means), CLEAR_SCORE * noise / weights[place])
     if is_step and abs(steps[place]) > least:
         return Change("jump", place + 1, float(steps[place]), _shares_of_a_jump(terms, place))
     row, clock = _fastest(values, noise, block) + 1, times - times.mean()
+    # A close pass or a collision may overshoot, before the series settles at its new value.
+    before, after = values[: max(row - reach // 2, 0)], values[row + reach // 2 :]
+    if (shorter := min(len(before), len(after))) >= reach:
+        size = float(after.mean() - before.mean())
+        if abs(size) > CLEAR_SCORE * noise * np.sqrt(2 / shorter) and _is_step(
+            before, after, noise
+        ):
+            return Change("jump", row, size, None)
     slope = clock @ values / (clock @ clock)
     shares = _shares_of_a_drift(np.add.reduceat(terms[: starts[-1] + block], starts))
     if _is_explained(values - slope * clock, values, noise, TREND_LEFT_OVER):
@@ -82,6 +88,11 @@ def _fastest(values: Array, noise: float, widest: int) -> int:
         if width >= widest or scores.max() > CLEAR_SCORE * noise:
             return int(scores.argmax())
         width *= 2
+
+
+def _is_step(before: Array, after: Array, noise: float) -> bool:
+    left = np.r_[before - before.mean(), after - after.mean()]
+    return _is_explained(left, np.r_[before, after], noise, STEP_LEFT_OVER)
 
 
 def _is_explained(left: Array, values: Array, noise: float, share: float) -> bool:

@@ -68,7 +68,7 @@ class Screen:
         if own.reason and (own.kind == "rejected" or asked.kind == "laws"):
             verdict = own
         elif own.reason and asked.kind != "rejected":
-            verdict = replace(verdict, reason=f"{own.reason} Beyond that: {asked.reason}")
+            verdict = replace(verdict, reason=f"{own.reason} {asked.reason}")
         if candidate.remark and verdict.kind != "rejected":
             return replace(verdict, reason=f"{verdict.reason} {candidate.remark}".strip())
         return verdict

@@ -10,6 +10,7 @@ from ngcg.data import Label
 from ngcg.findings import Worst
 from ngcg.formula import evaluate_all
 from ngcg.laws import Series
+from ngcg.precision import DRIFT_OF_ERRORS
 from ngcg.stats import Evidence
 from ngcg.stats.change import change_of
 
@@ -32,16 +33,19 @@ def worst_of(
         return None
     times = run.times[is_defined]
     change = change_of(times, terms[is_defined], float(each.noise[place]))
-    least, shape = float(each.least[place]), change.shape if each.least[place] else None
+    # Equations of motion smooth the rows, and the noise that they leave looks like a drift.
+    smoothed = DRIFT_OF_ERRORS * (series.unexplained or 0)
+    least = max(float(each.least[place]) - smoothed, 0)
+    shape = change.shape if least else None
     # Noise has no direction, so a trend that all runs share counts even if each alone hides it.
-    if evidence.trend is not None:
-        least, shape = max(least, evidence.drift), shape or "trend"
+    if evidence.trend is not None and evidence.drift > smoothed:
+        least, shape = max(least, evidence.drift - smoothed), shape or "trend"
     shares = {}
     if least and len(parts) > 1 and change.shares is not None:
         for k in np.argsort(-np.abs(change.shares)):
             if abs(change.shares[k]) > LEAST_SHARE:
                 shares[str(parts[k][1])] = round(float(change.shares[k]), 2)
-    exceptions = series.data.runs[each.places[each.exceptions(tolerance)]]
+    exceptions = series.data.runs[each.places[each.exceptions(max(tolerance, smoothed))]]
     return Worst(
         trajectory=labels[run.runs[0]],
         drift=max(float(each.drift[place]), least),

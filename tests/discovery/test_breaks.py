@@ -90,6 +90,14 @@ def test_a_runaway_is_a_trend_and_a_spike_that_returns_is_no_jump():
     assert worst["shape"] == "wander" and worst["time"] == pytest.approx(6, abs=0.3)
 
 
+def test_a_spike_that_settles_at_a_new_value_is_a_jump():
+    states = springs(8)
+    states[2] *= (1 + 0.05 * (TIMES > 6) + 0.4 * np.exp(-(((TIMES - 6) / 0.1) ** 2)))[:, None]
+    worst, (q, p) = worst_of(verified(states)), states[2].T
+    assert worst["shape"] == "jump" and worst["time"] == pytest.approx(6, abs=0.2)
+    assert worst["change"] == pytest.approx(np.diff((p**2 + 4 * q**2)[[0, -1]])[0], rel=1e-3)
+
+
 @pytest.mark.parametrize("rows", [240, 12, 2])
 @pytest.mark.parametrize("noise", [0.003, 0.03])
 def test_noise_alone_raises_no_alarm_among_hundreds_of_runs(rows, noise):

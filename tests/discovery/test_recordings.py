@@ -273,11 +273,16 @@ def driven(x, v, phase):
     return [v, np.cos(phase) - 0.2 * v - x - x**3, 1.2]
 
 
+def faintly_driven(x, v, phase):
+    return [v, 0.3 * np.cos(phase) - 0.05 * v - x - x**3, 1.2]
+
+
 DECOYS = {
     "filtered noise": lambda: np.convolve(RNG(0).normal(size=740), np.hanning(41), "valid")[None],
     "one variable of chaos": lambda: solved(lorenz, [1, 5, 20], TIMES)[:1],
     "two variables of chaos": lambda: solved(lorenz, [1, 5, 20], TIMES)[::2],
     "a driven well": lambda: solved(driven, [0, 0, 0], TIMES * 4)[:1],
+    "a driven well that starts high": lambda: solved(faintly_driven, [2, 0, 0], TIMES * 4)[:1],
     "one rod of two": lambda: double_swing()[:1],
     "a limit cycle": lambda: solved(lambda x, v: [v, (1 - x * x) * v - x], [1, 0], TIMES * 3)[:1],
     "beats": lambda: (np.sin(4 * TIMES) + 0.6 * np.sin(4.4 * TIMES))[None],
@@ -291,6 +296,19 @@ DECOYS = {
 def test_no_law_is_read_off(name):
     result = found(TIMES, **dict(zip("xy", DECOYS[name](), strict=False)))
     assert not listed(result) and not result.equations and not result.failed_plugins
+
+
+@pytest.mark.parametrize(
+    ("count", "rows", "noise", "seed"), [(6, 120, 0.02, 0), (10, 160, 0.01, 5)]
+)
+def test_a_noisy_top_gets_no_law_twice_and_no_break(count, rows, noise, seed):
+    def top(u, v, w):
+        return [v * w, -2 * u * w, u * v]
+
+    rng, times = RNG(seed), np.arange(rows) * 0.05
+    runs = [rng.normal(solved(top, at, times).T, noise) for at in rng.uniform(-1, 1, (count, 3))]
+    result = ngcg.discover(runs, names=[*"uvw"], effort="quick")
+    assert result.equations and [law.worst["shape"] for law in listed(result)] == [None, None]
 
 
 def test_runs_of_different_rigs_share_no_energy():

@@ -15,6 +15,7 @@ from ngcg.formula import Expr, gradient
 from ngcg.laws import Candidate, LawContext, LawKind, Motion, Section, Series, Space
 from ngcg.precision import (
     APPROXIMATE_DRIFT,
+    DRIFT_OF_ERRORS,
     INDEPENDENT_SINE,
     ROUGH_SINE,
     SEVERAL_RUNS,
@@ -36,7 +37,6 @@ from ngcg_plugins.laws.motion.trial import Model
 MOST_COLUMNS = 3 * MOST_COORDINATES  # each with its rate and its acceleration
 WORSE_UNSEEN = 2.5  # times the share on the fitted windows, which new ones may leave unexplained
 ONE_ORBIT_DRIFT = 0.01  # a path that is merely round comes no closer by chance
-DRIFT_OF_ERRORS = 3.0  # times the share that equations leave: what that noise adds to a rate
 LEAST_USED = 0.25  # of the share that was free where the fit looked: a hand may be in the rest
 TYPICAL_DRIFT = 0.15  # the most on a usual stretch: a filmed rig's is up to 0.1
 KEPT = 0.1  # of the changes in a formula's variables: what the equations may leave uncancelled
@@ -156,11 +156,10 @@ class EquationsOfMotion(LawKind):
         known, new = space.live(earlier), list[Candidate]()
         for law in judged:
             # On a nearly round orbit, energy and spin differ only slightly, and are still two laws.
-            others = [*known, *space.live(one for one in new if one.passes)]
-            if (
-                space.sine(law.expr, known) > ROUGH_SINE / 2
-                and space.sine(law.expr, others) > INDEPENDENT_SINE
-            ):
+            # An earlier formula was fitted by itself, so it need only come close to repeat one.
+            own = space.live(one for one in new if one.passes)
+            least = np.clip(space.sine(law.expr, own) / 2, INDEPENDENT_SINE, ROUGH_SINE / 2)
+            if space.sine(law.expr, [*known, *own]) > least:
                 new.append(law)
         return [*earlier, *new]
 
