@@ -255,7 +255,8 @@ def _mark(
             (line,) = axes.plot(data.times[span] - first, values[span], color=_WORST, lw=1.3)
             axes.axvline(time - first, color=_WORST, lw=0.8, ls=":")
             if is_named:
-                legend = axes.legend([line], [label], fontsize=8, edgecolor=_FAINT, framealpha=0.9)
+                above: dict[str, Any] = {"loc": "center right", "bbox_to_anchor": (1, 1.03)}
+                legend = axes.legend([line], [label], fontsize=8, frameon=False, **above)
                 legend.get_texts()[0].set(**_LITERAL)
 
 
