@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ngcg.data import Dataset, Label, Trajectories
+from ngcg.data import Dataset, Label, Split, Trajectories
 from ngcg.findings import Findings, Formula
 from ngcg.stats.run_drifts import MOST_BROKEN
 
@@ -28,9 +29,22 @@ def runaways(dataset: Dataset) -> list[Label]:
 
 
 def without(dataset: Dataset, labels: Collection[Label]) -> Dataset:
-    data, names = dataset.trajectories, dataset.run_names
-    sound = data.take([place for place, run in enumerate(data.runs) if names[run] not in labels])
-    return replace(dataset, trajectories=sound, split=None)
+    """The other runs, each on the side of a stored split that it was on."""
+    kept, split = np.flatnonzero(~_is_among(dataset, labels)), dataset.split
+    parts = [np.flatnonzero(np.isin(kept, part)) for part in astuple(split)] if split else []
+    split = Split(*parts) if parts and all(map(len, parts)) else None
+    return replace(dataset, trajectories=dataset.trajectories.take(kept), split=split)
+
+
+def are_the_test(dataset: Dataset, labels: Collection[Label]) -> bool:
+    """Whether they are most of a stored split's test runs. Then the formula has failed its test."""
+    test = dataset.split.test if dataset.split else np.zeros(0, int)
+    return len(test) > 1 and bool(_is_among(dataset, labels)[test].mean() > 1 / 2)
+
+
+def _is_among(dataset: Dataset, labels: Collection[Label]) -> NDArray[np.bool_]:
+    names = dataset.run_names
+    return np.array([names[run] in labels for run in dataset.trajectories.runs])
 
 
 def is_better(again: Findings, first: Findings, dataset: Dataset, left_out: list[Label]) -> bool:

@@ -15,7 +15,7 @@ from ngcg.stats.noise import MEDIAN_TO_SIGMA
 
 Shape = Literal["jump", "trend", "wander"]
 
-BLOCKS = 10  # of a trajectory: a change within one, with a steady value on each side, is a jump
+BLOCKS_OF_A_RUN = 10  # a change within one, with a steady value on each side, is a jump
 CLEAR_SCORE = 6.0  # standard errors: noise gives no such difference on a million rows
 LEAST_JUMP = 0.3  # of the series' range: a staircase of more steps is a trend
 STEP_LEFT_OVER = 0.1  # of the variance around it, beyond the noise; a line leaves 0.25
@@ -40,7 +40,7 @@ class Change:
 def change_of(times: Array, terms: Array, noise: float) -> Change:
     """terms: (row, term), whose sum is the series. noise: its standard deviation on one row."""
     values = terms.sum(1)
-    values, block = values - np.median(values), max(len(values) // BLOCKS, 1)
+    values, block = values - np.median(values), max(len(values) // BLOCKS_OF_A_RUN, 1)
     starts = np.arange(0, len(values) - block + 1, block)
     means = np.add.reduceat(values[: starts[-1] + block], starts) / block
     steps, weights = _moving_difference(values, block)

@@ -14,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngcg.data import Array, Indices
+from ngcg.precision import APPROXIMATE_DRIFT
 from ngcg.stats.observation import ROUNDING_SLACK, STILLER, Observation
 
 FALSE_ALARM = 1e-3  # the chance that noise alone gives any run of a data set a least drift
 UNEVEN_NOISE = 1.4  # how far a short run's noise may be above what the others show
-STANDS_OUT = 4.0  # times the drift of the sound runs, which differ among themselves by less
+EXCEPTIONAL = 4.0  # times the drift of the sound runs, which differ among themselves by less
 MOST_BROKEN = 0.25  # of the runs: with more, breaking is what the system does
 
 
@@ -42,13 +43,14 @@ class RunDrifts:
         return int(np.lexsort((self.most, self.drift, self.least))[-1])
 
     def exceptions(self, tolerance: float) -> NDArray[np.bool_]:
-        """The few that drift far more than every other run does, if any do."""
+        """The few that drift far more than the others, if all those hold at least roughly."""
         order = np.argsort(-self.least)
         shown = np.where(self.least > 0, self.drift, 0)[order]
         rest = np.maximum.accumulate(shown[::-1])[::-1][1:]
         # Noise could hide a like drift in the others, unless this one is larger than that noise.
-        limits = np.maximum(STANDS_OUT * rest, max(float(np.median(self.most)), tolerance))
-        gaps = np.flatnonzero((self.least[order[:-1]] > limits)[: int(MOST_BROKEN * len(order))])
+        limits = np.maximum(EXCEPTIONAL * rest, max(float(np.median(self.most)), tolerance))
+        is_gap = (self.least[order[:-1]] > limits) & (rest <= APPROXIMATE_DRIFT)
+        gaps = np.flatnonzero(is_gap[: int(MOST_BROKEN * len(order))])
         return np.isin(np.arange(len(order)), order[: gaps.max(initial=-1) + 1])
 
 

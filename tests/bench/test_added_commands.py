@@ -53,7 +53,7 @@ def test_a_third_party_s_command_runs(command):
 def test_help_lists_the_built_in_commands_first_and_marks_the_broken(command):
     listed = dict(re.findall(r"^  ([a-z][a-z-]+) +(.*)", command("--help").stdout, re.M))
     assert " ".join(listed) == (
-        "discover verify list-plugins new-plugin compare experiment generate run "
+        "discover verify list-plugins new-plugin compare experiment generate reduce run "
         "crash greet odd twice"
     )
     assert [name for name in listed if "Unusable" in listed[name]] == ["crash", "odd", "twice"]

@@ -10,6 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ngcg
+from ngcg.data import Dataset, Split, Trajectories
+from ngcg.pipeline import discover
+from ngcg.settings import Settings
 from ngcg.testing import assert_conserved
 
 RNG = np.random.default_rng
@@ -199,6 +202,20 @@ def test_several_broken_runs_and_one_that_blows_up_are_passed_over():
     states[9] *= np.exp(5 * np.maximum(TIMES - 6, 0))[:, None]
     (law,) = ngcg.discover(states, names=NAMES, effort="quick").laws
     assert len(law.tree.terms()) == 2 and law.worst["exceptions"] == [9]
+
+
+def test_a_stored_split_keeps_its_test_runs_when_a_broken_run_is_left_out():
+    data = Trajectories.stack(NAMES, broken(60, 7, "jump"), TIMES)
+    split = Split(np.arange(35), np.arange(35, 48), np.arange(48, 60))
+    result = discover(Dataset(data, split=split), Settings(effort="quick"))
+    assert result.laws[0].worst["exceptions"] == [7]
+    assert result.held_out_by == "12 trajectories held out from fitting (34) and selection (13)"
+
+
+def test_a_formula_that_holds_on_no_run_has_no_exceptions():
+    states = springs(12)
+    states[3] *= np.exp(TIMES / 2)[:, None]
+    assert worst_of(verified(states, "p**2 + 3*q**2"))["exceptions"] == []
 
 
 def test_a_run_that_goes_further_than_the_rest_refutes_their_approximation():

@@ -17,7 +17,7 @@ from ngcg.fitting.eigen import generalised_eigh
 from ngcg.formula import Expr, add, multiply
 from ngcg.precision import ROUND_OFF
 from ngcg.stats import measure
-from ngcg.stats.run_drifts import MOST_BROKEN, STANDS_OUT
+from ngcg.stats.run_drifts import EXCEPTIONAL, MOST_BROKEN
 from ngcg_plugins.laws.libraries import Admitted
 
 MOST_SCREENED_TERMS = 100  # among more, each run has directions of its own
@@ -52,7 +52,7 @@ def _clue(matrix: TermMatrix, design: Design, floor: float) -> Expr | None:
             if drift < floor:
                 expr = add(*map(multiply, (weights / matrix.sizes).tolist(), matrix.terms))
                 each = measure(expr, data, design.survey).each
-                if each and each.most.max() > max(STANDS_OUT * np.median(each.most), floor):
+                if each and each.most.max() > max(EXCEPTIONAL * np.median(each.most), floor):
                     return expr
             if len(apart) == most:
                 break
