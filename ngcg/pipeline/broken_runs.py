@@ -50,7 +50,9 @@ def _is_among(dataset: Dataset, labels: Collection[Label]) -> NDArray[np.bool_]:
 def is_better(again: Findings, first: Findings, dataset: Dataset, left_out: list[Label]) -> bool:
     """Whether the search without some runs found no less, and those runs were the ones at fault."""
     listed = [one for key, one in again.entries() if key != "rejected"]
-    if _strength(again) < _strength(first) or not {*left_out} <= _exceptions(listed):
+    # A rough clue may have named a sound run too, which is no reason to give up a gain.
+    needed = 1 if _strength(again) > _strength(first) else len(left_out)
+    if _strength(again) < _strength(first) or len(_exceptions(listed) & {*left_out}) < needed:
         return False
     # An approximation fails on the runs that go further than the rest, and they are not broken.
     tolerance = again.settings["tolerance"]

@@ -212,6 +212,12 @@ def test_a_stored_split_keeps_its_test_runs_when_a_broken_run_is_left_out():
     assert result.held_out_by == "12 trajectories held out from fitting (34) and selection (13)"
 
 
+def test_a_sound_run_that_was_left_out_by_mistake_costs_no_law(monkeypatch):
+    monkeypatch.setattr("ngcg.verdict.Judge.broken_runs", lambda _, clues: [2, 4] if clues else [])
+    (law,) = ngcg.discover(broken(8, 2, "trend"), names=NAMES, effort="quick").laws
+    assert law.display in (ENERGY, "4*q**2 + p**2") and law.worst["exceptions"] == [2]
+
+
 def test_a_formula_that_holds_on_no_run_has_no_exceptions():
     states = springs(12)
     states[3] *= np.exp(TIMES / 2)[:, None]
