@@ -7,9 +7,9 @@ from ngcg.findings import Findings, Formula, Worst
 
 TERMS_NAMED = 3
 _CHANGES = {
-    "jump": "a jump of {change:+.3g} at t = {time:.6g}",
-    "trend": "a steady trend of {change:+.3g} in all, fastest at t = {time:.6g}",
-    "wander": "a wander over a range of {change:.3g}, fastest at t = {time:.6g}",
+    "jump": "a jump of {change:+.3g} at t = {when}",
+    "trend": "a steady trend of {change:+.3g} in all, fastest at t = {when}",
+    "wander": "a wander over a range of {change:.3g}, fastest at t = {when}",
 }
 
 
@@ -27,12 +27,17 @@ def break_sentences(formula: Formula) -> list[str]:
     ]
 
 
+def time_of(worst: Worst) -> str:
+    """A clock that is far from zero, such as a date or a step count, needs all its digits."""
+    return format(worst["time"], ".6g" if abs(worst["time"]) < 1e4 else ".13g")
+
+
 def _described(worst: Worst, head: str) -> str:
     if not worst["shape"]:
         return f"{head}, which by itself shows no drift beyond noise and rounding."
     shares = [f"{term} ({percent(share)})" for term, share in worst["terms"].items()]
     carried = f" The change is in {listing(shares[:TERMS_NAMED])}." if shares else ""
-    change = _CHANGES[worst["shape"]].format(**worst)
+    change = _CHANGES[worst["shape"]].format(change=worst["change"], when=time_of(worst))
     return f"{head}, with a drift of {worst['drift']:.2g}: {change}.{carried}"
 
 

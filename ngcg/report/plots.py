@@ -19,7 +19,7 @@ from ngcg.data import Array, Trajectories
 from ngcg.errors import InputError, capitalised, printable
 from ngcg.findings import Findings, Formula, LearnedQuantity, Worst, headed, series_name
 from ngcg.formula import evaluate
-from ngcg.report.breaks import is_telling
+from ngcg.report.breaks import is_telling, time_of
 from ngcg.sections import RELATIONS
 from ngcg.stats.quantities import values_of
 
@@ -251,7 +251,8 @@ def _mark(
         # Thinning may have dropped the last rows, by less than a step.
         reach = last + np.diff(data.times[span]).max(initial=0)
         if result.run_names[run] == worst["trajectory"] and first <= time <= reach:
-            label = _short(f"run {worst['trajectory']}", 24) + f": {worst['shape']}, t = {time:.4g}"
+            name = _short(f"run {worst['trajectory']}", 24)
+            label = f"{name}: {worst['shape']}, t = {time_of(worst)}"
             (line,) = axes.plot(data.times[span] - first, values[span], color=_WORST, lw=1.3)
             axes.axvline(time - first, color=_WORST, lw=0.8, ls=":")
             if is_named:

@@ -144,6 +144,11 @@ def test_one_bad_run_in_twenty_fails_the_command_by_its_own_label(tmp_path):
     assert "Exception: run &lt;b&gt;job m" in page.read_text("utf-8")
 
 
+def test_a_time_on_a_calendar_s_clock_keeps_its_digits():
+    result = ngcg.verify(broken(8, 2, "jump", 101), ENERGY, names=NAMES, times=TIMES + 1.7e9)
+    assert "1700000005.05" in repr(result)
+
+
 def test_labels_outlast_the_runs_that_reading_drops(tmp_path):
     states = [*broken(12, 9, "jump")]
     states[1], states[4] = states[1][:2], states[3]  # too short, and a copy
