@@ -91,6 +91,11 @@ class Draw:
         is_own = self.seen.count == 1 and verdict != "balance_laws"
         return (self.clean, self.longer) if is_own else (self.fresh, self.wide)
 
+    def with_rates(self) -> Draw:
+        tests = (self.clean, self.longer, self.fresh, self.wide)
+        clean, longer, fresh, wide = (_with_rates(data, len(data.names)) for data in tests)
+        return replace(self, clean=clean, longer=longer, fresh=fresh, wide=wide)
+
 
 def drawn(name: str, seed: int) -> Draw:
     group, rng = GROUPS[name], np.random.default_rng([zlib.crc32(name.encode()), seed])
@@ -178,6 +183,8 @@ def attempt(case: tuple[str, int], effort: str) -> tuple[Counter[str], list[str]
     with threadpool_limits(1):
         draw = drawn(*case)
         result = discover(Dataset(draw.seen), Settings(effort=effort))
+    if not {*result.variables} <= {*draw.fresh.names}:  # it took a whole state for positions
+        draw = draw.with_rates()
     label = draw.label
     counts, lines = Counter({"Sets": 1, **found_of(draw.system, result, draw.fresh)}), []
     for verdict in ("laws", "approximate", "relations", "balance_laws"):

@@ -311,6 +311,17 @@ def test_a_noisy_top_gets_no_law_twice_and_no_break(count, rows, noise, seed):
     assert result.equations and [law.worst["shape"] for law in listed(result)] == [None, None]
 
 
+def test_a_nearly_steady_top_is_not_taken_for_two_coupled_springs():
+    def top(u, v, w):
+        return np.array([0.86 * v * w, -u * w, 0.74 * u * v]) - 0.008 * np.array([u, v, w])
+
+    times = np.arange(700) / 10
+    states = RNG(0).normal(solved(top, [-0.59, -0.82, -1.62], times).T, [0.001, 0.003, 0.0035])
+    result = ngcg.discover(states[None], names=[*"uvw"], times=times, effort="quick")
+    assert result.variables == ("u", "v", "w") and len(result.balance_laws) == 2
+    assert spanned(result, "u^2 + 0.86*v^2", box(*[(-1, 1)] * 3))
+
+
 def test_runs_of_different_rigs_share_no_energy():
     runs = [np.cos(w * TIMES) * np.exp(-TIMES / 30) for w in (3, 3.2, 3.4, 3.7, 4)]
     states = RNG(0).normal(runs, 0.002)[..., None]

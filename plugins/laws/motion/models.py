@@ -84,7 +84,8 @@ def identified(data: Trajectories, survey: Survey, is_late: Callable[[], bool]) 
 def _replaces(model: Model, best: Model) -> bool:
     if bool(model.doubt) != bool(best.doubt):
         return not model.doubt
-    if model.doubt:
+    # More variables can follow any path, so they must fit better to be kept.
+    if model.doubt or len(model.equations.reading.state) < len(best.equations.reading.state):
         return model.unexplained < best.unexplained
     return model.unexplained < min(best.unexplained / BETTER, SURE)
 
