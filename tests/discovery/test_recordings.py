@@ -322,6 +322,26 @@ def test_a_nearly_steady_top_is_not_taken_for_two_coupled_springs():
     assert spanned(result, "u^2 + 0.86*v^2", box(*[(-1, 1)] * 3))
 
 
+def test_a_drive_that_hardly_shows_in_the_equations_shows_in_the_energy():
+    def spring(x, v, phase):
+        return [v, 0.7196 * np.cos(phase) - 0.2484 * v - 1.3026 * x, 1.2818]
+
+    times, starts = np.arange(700) / 10, ([0.864, 0.623, -0.17], [0.704, -0.479, -0.12])
+    runs = RNG(0).normal([solved(spring, start, times)[:1].T for start in starts], 0.001)
+    assert not listed(ngcg.discover(runs, times=times, effort="quick"))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drag_is_taken_for_linear_while_the_speed_changes_little(seed):
+    def top(u, v, w):
+        return np.array([1.24 * v * w, -u * w, 0.99 * u * v]) - 0.003 * np.array([u, v, w])
+
+    times = np.arange(700) / 10
+    columns = dict(zip("uvw", solved(top, [1.15, 1.52, 0.91], times), strict=True))
+    laws = found(times, 0.02, seed, **columns).balance_laws
+    assert len(laws) == 2 and not any("sqrt" in law.rate for law in laws)
+
+
 def test_runs_of_different_rigs_share_no_energy():
     runs = [np.cos(w * TIMES) * np.exp(-TIMES / 30) for w in (3, 3.2, 3.4, 3.7, 4)]
     states = RNG(0).normal(runs, 0.002)[..., None]

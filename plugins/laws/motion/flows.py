@@ -118,8 +118,9 @@ def dynamics_of(
         ({place: term}, PLAIN_WEIGHT if term.op == "symbol" else 1.1 * PLAIN_WEIGHT)
         for place, term in dampings
     ]
-    for factor in (ONE, _speed(variables)):  # drag slows every component alike
-        choices.append(({place: one * factor for place, one in enumerate(variables)}, EVEN_WEIGHT))
+    # Drag slows every component alike. While the speed changes little, either kind would fit.
+    for factor, weight in ((ONE, EVEN_WEIGHT), (_speed(variables), 1.05 * PLAIN_WEIGHT)):
+        choices.append(({place: one * factor for place, one in enumerate(variables)}, weight))
     losses = []
     for terms, weight in choices:
         drag = [-terms[place] if place in terms else 0 * ONE for place in range(len(names))]

@@ -237,6 +237,8 @@ def _drifts_as_expected(law: Candidate, drift: float, seen: Observation, share: 
         return False
     if seen.model.is_one_orbit:
         return drift <= ONE_ORBIT_DRIFT or law.evidence.within_noise
+    if len(seen.model.equations.reading.state) == 2:  # any wave has some potential that nearly fits
+        share = min(share, seen.model.noise)
     leaves_out_friction = not law.rate and any(own.rate for own in seen.model.laws)
     if leaves_out_friction or drift <= APPROXIMATE_DRIFT + DRIFT_OF_ERRORS * share:
         return True

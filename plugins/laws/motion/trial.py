@@ -31,6 +31,7 @@ class Model:
 
     errors: the shares of that which were unexplained on the fitted windows. doubt: why the
     equations are not believed; empty if they are. columns: the recorded ones that the rods join.
+    noise: the largest share of the motion that the noise accounts for.
     """
 
     equations: Equations
@@ -43,6 +44,7 @@ class Model:
     rods: Sequence[Rod] = ()
     columns: Reading = field(default_factory=lambda: Reading(()))
     is_one_orbit: bool = False
+    noise: float = 0.0
 
     @property
     def unexplained(self) -> float:
@@ -112,7 +114,7 @@ class Trial:
         )
         return Model(
             equations, laws, recording.clock, motion, case.levels, self.coverage, doubt_of(case),
-            is_one_orbit=case.is_one_orbit,
+            is_one_orbit=case.is_one_orbit, noise=float(case.noise.max()),
         )  # fmt: skip
 
     def _differs(self, law: Expr) -> bool:
