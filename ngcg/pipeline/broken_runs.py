@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable
 from dataclasses import astuple, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ngcg.data import Dataset, Label, Split, Trajectories
 from ngcg.findings import Findings, Formula
@@ -30,21 +29,11 @@ def runaways(dataset: Dataset) -> list[Label]:
 
 def without(dataset: Dataset, labels: Collection[Label]) -> Dataset:
     """The other runs, each on the side of a stored split that it was on."""
-    kept, split = np.flatnonzero(~_is_among(dataset, labels)), dataset.split
+    data, names, split = dataset.trajectories, dataset.run_names, dataset.split
+    kept = np.flatnonzero([names[run] not in labels for run in data.runs])
     parts = [np.flatnonzero(np.isin(kept, part)) for part in astuple(split)] if split else []
     split = Split(*parts) if parts and all(map(len, parts)) else None
-    return replace(dataset, trajectories=dataset.trajectories.take(kept), split=split)
-
-
-def are_the_test(dataset: Dataset, labels: Collection[Label]) -> bool:
-    """Whether they are most of a stored split's test runs. Then the formula has failed its test."""
-    test = dataset.split.test if dataset.split else np.zeros(0, int)
-    return len(test) > 1 and bool(_is_among(dataset, labels)[test].mean() > 1 / 2)
-
-
-def _is_among(dataset: Dataset, labels: Collection[Label]) -> NDArray[np.bool_]:
-    names = dataset.run_names
-    return np.array([names[run] in labels for run in dataset.trajectories.runs])
+    return replace(dataset, trajectories=data.take(kept), split=split)
 
 
 def is_better(again: Findings, first: Findings, dataset: Dataset, left_out: list[Label]) -> bool:

@@ -47,7 +47,7 @@ def discover(
     second_log = log.fork()
     result, broken = _searched(dataset, dataset, survey, terms, lineup, laws)
     # A kind that was given ready built remembers its search, and cannot start again.
-    if not broken or isinstance(laws, Mapping) or broken_runs.are_the_test(dataset, broken):
+    if not broken or isinstance(laws, Mapping):
         return result
     sound = broken_runs.without(dataset, broken)
     note = f"Searched without {'run' if len(broken) == 1 else 'runs'} {listing(broken)}."

@@ -123,16 +123,19 @@ class Judge:
         return worst_of(*found, self.screen.tolerance_of(found[0]), whole.run_names)
 
     def broken_runs(self, candidates: Iterable[Candidate]) -> list[int]:
-        """The exceptions that stand out most clearly, to a formula that is not a law."""
+        """The exceptions that stand out most clearly, to what is no law and no curve fit."""
         runs, clearest = [], 0.0
-        for candidate in (c for c in candidates if c.verdict.kind != "laws"):
+        for candidate in (c for c in candidates if c.verdict.kind != "laws" and not c.verdict.flaw):
             found = self._on_every_run(candidate, self._data)
             if found and (each := found[1].each):
                 is_broken = each.exceptions(self.screen.tolerance_of(found[0]))
+                own = found[0].data.runs[each.places[is_broken]]
+                if self._test.count > 1 and np.isin(self._test.runs, own).mean() > 1 / 2:
+                    continue  # they are not broken: the formula has failed its test
                 # Each adds its evidence, since a formula that bends to suit one run names fewer.
                 usual = np.median(each.most) + FINEST_DRIFT
                 if (contrast := np.log(each.least[is_broken] / usual).sum()) > clearest:
-                    runs, clearest = found[0].data.runs[each.places[is_broken]].tolist(), contrast
+                    runs, clearest = own.tolist(), contrast
         return sorted({*runs})
 
     def _on_every_run(

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from flows import find, sample
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -221,6 +222,12 @@ def test_a_sound_run_that_was_left_out_by_mistake_costs_no_law(monkeypatch):
     monkeypatch.setattr("ngcg.verdict.Judge.broken_runs", lambda _, clues: [2, 4] if clues else [])
     (law,) = ngcg.discover(broken(8, 2, "trend"), names=NAMES, effort="quick").laws
     assert law.display in (ENERGY, "4*q**2 + p**2") and law.worst["exceptions"] == [2]
+
+
+@pytest.mark.parametrize("name", ["binding", "spring", "lorenz", "cubic"])
+def test_sound_runs_are_searched_once(name, monkeypatch):
+    monkeypatch.setattr("ngcg.pipeline.broken_runs.without", lambda *_: pytest.fail("twice"))
+    assert not find(sample(name, 9)).partial
 
 
 def test_a_formula_that_holds_on_no_run_has_no_exceptions():

@@ -21,15 +21,14 @@ from ngcg.stats.run_drifts import EXCEPTIONAL, MOST_BROKEN
 from ngcg_plugins.laws.libraries import Admitted
 
 MOST_SCREENED_TERMS = 100  # among more, each run has directions of its own
-NOISE_ALLOWANCE = (
-    2.0  # times the drift that noise gives a law: its gradient may favour the noisiest
-)
+SPARE_TERMS = 4  # beyond one for each column, in a law
+NOISE_ALLOWANCE = 2.0  # times the drift of noise: a law's gradient may favour the noisiest column
 FIRSTS_TRIED = 2  # of the runs with most leverage: the one that goes furthest has much, too
 GROWTH = 4  # of the number of runs that are set apart, from one try to the next
 
 
 def held_by_most(libraries: Sequence[Admitted], design: Design, tolerance: float) -> Iterator[Expr]:
-    """The smallest libraries' first. Each is only a clue, and has every term of its library."""
+    """The smallest libraries' first. Each is only a clue."""
     floor = max(design.exact_limit(tolerance), NOISE_ALLOWANCE * design.noise_drift)
     for library in sorted(libraries, key=lambda one: len(one.terms)):
         if 1 < len(library.terms) <= MOST_SCREENED_TERMS:
@@ -39,18 +38,25 @@ def held_by_most(libraries: Sequence[Admitted], design: Design, tolerance: float
 
 
 def _clue(matrix: TermMatrix, design: Design, floor: float) -> Expr | None:
-    """A combination that drifts by under `floor`, but on a few runs by far more."""
+    """A short combination that drifts by under `floor`, but on a few runs by far more."""
     data, (scatter, steepness) = design.data, matrix.grams()
     whitened = matrix.values @ generalised_eigh(steepness, scatter + floor**2 * steepness)[1]
     leverages = np.array([np.linalg.norm(whitened[span], 2) for span in data.spans()])
     # The seen runs may by chance hold more than their share of the broken ones.
     most = min(math.ceil(MOST_BROKEN * data.count), data.count - 2)
+    every = np.arange(len(matrix.terms))
     for first in np.argsort(-leverages)[:FIRSTS_TRIED] if most > 0 else ():
         apart = np.array([first])
         while True:
-            weights, drift = _steadiest_without(apart, matrix, design, floor)
-            if drift < floor:
-                expr = add(*map(multiply, (weights / matrix.sizes).tolist(), matrix.terms))
+            parted = _Parted(apart, matrix, design, floor)
+            weights, is_clue = parted.steadiest(every)
+            if is_clue:
+                support = parted.shortened(every)
+                # Enough terms can follow a few runs closely, and then fail on any other.
+                if len(support) > len(design.columns) + SPARE_TERMS:
+                    return None
+                values = parted.steadiest(support)[0] / matrix.sizes[support]
+                expr = add(*map(multiply, values.tolist(), (matrix.terms[k] for k in support)))
                 each = measure(expr, data, design.survey).each
                 if each and each.most.max() > max(EXCEPTIONAL * np.median(each.most), floor):
                     return expr
@@ -62,13 +68,29 @@ def _clue(matrix: TermMatrix, design: Design, floor: float) -> Expr | None:
     return None
 
 
-def _steadiest_without(
-    apart: Indices, matrix: TermMatrix, design: Design, floor: float
-) -> tuple[Array, float]:
-    """The combination that changes most on those runs beside the rest, and its drift there."""
-    is_apart = np.isin(design.data.owner, apart)
-    own, rest = matrix.values[is_apart], matrix.values[~is_apart]
-    slopes = matrix.slopes[~np.isin(design.point_owners, apart)].reshape(-1, len(matrix.terms))
-    held = rest.T @ rest + floor**2 * (slopes.T @ slopes + ROUND_OFF * np.eye(len(matrix.terms)))
-    weights = generalised_eigh(own.T @ own, held)[1][:, -1]
-    return weights, float(np.linalg.norm(rest @ weights) / np.linalg.norm(slopes @ weights))
+class _Parted:
+    """A library's (term, term) moments on the runs that are set apart, and on the rest."""
+
+    def __init__(self, apart: Indices, matrix: TermMatrix, design: Design, floor: float) -> None:
+        is_apart = np.isin(design.data.owner, apart)
+        own, rest = matrix.values[is_apart], matrix.values[~is_apart]
+        slopes = matrix.slopes[~np.isin(design.point_owners, apart)].reshape(-1, len(matrix.terms))
+        self._own, self._rest = own.T @ own, rest.T @ rest
+        self._floor = floor**2 * (slopes.T @ slopes + ROUND_OFF * np.eye(len(matrix.terms)))
+
+    def steadiest(self, support: Indices) -> tuple[Array, bool]:
+        """The weights that change most on those runs, and whether only the rest keep the floor."""
+        own, rest, floor = (
+            m[np.ix_(support, support)] for m in (self._own, self._rest, self._floor)
+        )
+        weights = generalised_eigh(own, rest + floor)[1][:, -1]
+        return weights, bool(
+            weights @ rest @ weights < weights @ floor @ weights < weights @ own @ weights
+        )
+
+    def shortened(self, support: Indices) -> Indices:
+        """Less each term that a clue can do without, the last and most complex first."""
+        for gone in support[::-1]:
+            fewer = support[support != gone]
+            support = fewer if len(fewer) and self.steadiest(fewer)[1] else support
+        return support
