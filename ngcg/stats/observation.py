@@ -35,6 +35,7 @@ class Observation:
 
     gradient_square: mean squared gradient. rounding, expected_noise: the variance that the columns'
     rounding and noise would give it. utmost: that if each value were wrong by its whole size.
+    graininess: that from the survey's `grids`, which may excuse a run and never makes a law.
     change: its fitted rise from first sample to last.
     whiteness: near 1 if it is independent from row to row, and near 0 if it is smooth.
     roughness: how much whiter it is than the states; near 1 for noise on a smooth path.
@@ -48,6 +49,7 @@ class Observation:
     gradient_square: Array
     travel: Array
     rounding: Array
+    graininess: Array
     expected_noise: Array
     utmost: Array
     change: Array
@@ -139,6 +141,7 @@ def _observe(quantity: Quantity, data: Trajectories, survey: Survey) -> Observat
         gradient_square=_gradient_square(squares @ spreads**2, data, survey),
         travel=survey.travel(data),
         rounding=data.means(rounding),
+        graininess=data.means(squares @ [survey.grids.get(name, 0.0) ** 2 / 12 for name in names]),
         expected_noise=expected_noise,
         utmost=data.means(utmost),
         change=np.nan_to_num(data.means(clock * deviation) / data.means(clock**2) * duration),

@@ -14,6 +14,8 @@ _FLOAT32_DIGITS = 9  # the most that a float32 needs in print
 _FLOAT32_STEP = 2.0**-23
 # A value that never changes along a trajectory, such as k = 1.5, is exact unless it is this long.
 _LEAST_ROUNDED_DIGITS = 5
+_FEWEST_LEVELS = 5  # fewer may be evenly spaced by chance
+_OFF_GRID = 0.1  # of a step, since levels are rounded again in print; and of the levels
 
 
 @dataclass(frozen=True)
@@ -54,3 +56,16 @@ def rounding_of(column: Array, moves: bool) -> Rounding:
     if digits > _FULL_DIGITS:
         return Rounding(relative=relative)
     return Rounding(step, digits, relative)
+
+
+def grid_of(column: Array) -> float:
+    """The step of a converter or an encoder, in any units, if the column dwells on its levels."""
+    changes = np.abs(np.diff(column))
+    gaps = np.diff(np.unique(column[1:][changes == 0]))
+    if len(gaps) + 1 < _FEWEST_LEVELS:
+        return 0.0
+    step = float(gaps.min())
+    is_even = np.quantile(np.abs(gaps / step - (gaps / step).round()), 1 - _OFF_GRID) < _OFF_GRID
+    # A column that rests between a few jumps has levels too, but does not climb them one by one.
+    is_climbed = np.count_nonzero(np.abs(changes / step - 1) < _OFF_GRID) > len(gaps)
+    return step if is_even and is_climbed else 0.0

@@ -67,7 +67,7 @@ def run_drifts(seen: Observation, places: Indices, noise_share: float | None) ->
     slow = np.c_[np.nan_to_num(seen.slow), seen.variance]
     loudest = np.sqrt(noise) * np.where(has_bands, 1 + margin, UNEVEN_NOISE)
     beyond = np.sqrt(slow) - loudest[:, None] * (np.sqrt(shares) + margin[:, None])
-    rounding = ROUNDING_SLACK * seen.rounding
+    rounding = ROUNDING_SLACK * np.fmax(seen.rounding, seen.graininess)
     least = np.maximum(np.maximum(beyond.max(1), 0) ** 2 - rounding, 0)
     excess = np.maximum((slow - shares * noise[:, None]).max(1) - rounding, least)
     unit = seen.gradient_square * seen.travel**2

@@ -15,7 +15,7 @@ from ngcg.precision import ROUND_OFF
 from ngcg.stats.motion import Pairs, pairs_of, swings_of
 from ngcg.stats.noise import Noise, growing, noise_of
 from ngcg.stats.prediction import signal_band
-from ngcg.stats.rounding import Rounding, rounding_of
+from ngcg.stats.rounding import Rounding, grid_of, rounding_of
 
 SAMPLE_VALUES = 160_000  # rows × variables: enough to measure noise to a percent or two
 NOISY = 1e-7  # of a column's spread: less noise than this cannot matter at any usual tolerance
@@ -43,6 +43,7 @@ class Survey:
     noise_model: how the noise grows with the value, and over how many rows it is correlated.
     constant_sizes: for a column that is constant to round-off, what that is round-off of; else 0.
     swings: how often the trajectories cross their middle, all told; zero unless they recur.
+    grids: the step between a column's levels, which need not be decimal; else 0.
     """
 
     names: tuple[str, ...]
@@ -63,6 +64,7 @@ class Survey:
     noise_model: Noise | None = None
     constant_sizes: Array | None = None
     swings: float = math.inf
+    grids: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def noisy(self) -> bool:
@@ -138,6 +140,7 @@ def survey_of(data: Trajectories) -> Survey:
     return Survey(
         data.names, centres, scales, noise, rounding, lows, highs, signs, live, moving, pairs, band,
         roundings, swings > 0, angular, model, constant_sizes, swings,
+        {name: grid_of(column) for name, column in zip(data.names, sample.states.T, strict=True)},
     )  # fmt: skip
 
 

@@ -119,6 +119,24 @@ def test_a_run_with_a_noisier_sensor_or_almost_at_rest_raises_no_alarm():
     assert_conserved(states, ENERGY, names=NAMES)
 
 
+def test_an_encoder_s_steps_raise_no_alarm_on_a_small_swing_and_hide_no_jump():
+    def counted(states):
+        return (np.round(states / 0.0307) * 0.0307).round(6)
+
+    states = springs(100)
+    states[4] *= 0.015
+    assert_conserved(counted(states), ENERGY, names=NAMES, fail_above=0.01)
+    states[7, 100:] *= 1.2
+    assert worst_of(verified(counted(states)))["exceptions"] == [7]
+
+
+def test_a_jump_between_steady_values_is_not_taken_for_an_encoder_s_step():
+    states = springs(12)
+    states[..., 1] = np.arange(1, 13)[:, None] * np.pi
+    states[3, 100:, 1] += np.pi / 4
+    assert worst_of(verified(states, "p"))["shape"] == "jump"
+
+
 def test_a_trend_that_every_run_hides_in_its_noise_still_fails():
     states = RNG(0).normal(springs(300) * (1 - 0.001 * TIMES)[:, None], 0.05)
     with pytest.raises(AssertionError, match="steady trend"):
