@@ -16,6 +16,7 @@ from ngcg.studies import Request, study_of
 from ngcg.tables import ReadOptions
 
 Names = str | Sequence[str]
+Spacing = float | str | Sequence[float]
 Model = str | os.PathLike[str] | Mapping[Any, Any]
 
 
@@ -59,7 +60,10 @@ def discover(
     model: Model | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     field: bool = False,
-    dx: float | None = None,
+    dx: Spacing | None = None,
+    dims: int | None = None,
+    walls: Names | None = None,
+    dt: float | None = None,
     baseline: str | None = None,
     progress: Callable[..., None] | None = None,
     **options: Unpack[Options],
@@ -69,7 +73,8 @@ def discover(
     data: a path or several, a DataFrame, a (trajectory, time, variable) array, a list of (time,
     variable) arrays, or a (trajectory, time, particle, component) array.
     Or a model: the path of equations or SBML, or a mapping from each variable to its rate.
-    With `field`, a (trajectory, time, x) array with spacing `dx`.
+    Or a field: NetCDF, an xarray object, or with `field` an array whose last `dims` axes are
+    space, with spacing `dx`, snapshots `dt` apart, and `walls` on the axes that are not periodic.
     params: the names of parameter columns, or name -> one value for each trajectory. For a
     mapping of rates: its parameters' names, or name -> a value or a (low, high) range.
     model: a model to prove what the data shows. ranges: where to look, for a mapping of rates.
@@ -79,7 +84,8 @@ def discover(
     """
     request = request_of(
         data, options, names=names, params=params, times=times, model=model, ranges=ranges,
-        field=field, dx=dx, baselines=(baseline,) if baseline else (),
+        field=field, dx=dx, dims=dims, walls=walls, dt=dt,
+        baselines=(baseline,) if baseline else (),
     )  # fmt: skip
     study = study_of(request)
     return study.run_baseline(baseline, progress) if baseline else study.discover(progress)
@@ -95,6 +101,11 @@ def verify(
     times: Any = None,
     model: Model | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
+    field: bool = False,
+    dx: Spacing | None = None,
+    dims: int | None = None,
+    walls: Names | None = None,
+    dt: float | None = None,
     progress: Callable[..., None] | None = None,
     **options: Unpack[Options],
 ) -> Result:
@@ -103,8 +114,9 @@ def verify(
     rate: for each formula, its rate of change. It is then judged as a balance law.
     """
     request = request_of(
-        data, options, names=names, params=params, times=times, model=model, ranges=ranges
-    )
+        data, options, names=names, params=params, times=times, model=model, ranges=ranges,
+        field=field, dx=dx, dims=dims, walls=walls, dt=dt,
+    )  # fmt: skip
     laws = [law] if isinstance(law, str) else list(law)
     rates = [rate] if isinstance(rate, str) else list(rate or ())
     return study_of(request).verify(laws, rates, progress)

@@ -219,6 +219,7 @@ class Dataset:
     warnings: what was left out or looks wrong.
     particles: which variables belong to which atom, where the file says so.
     labels: what the source calls each run, by its number in `trajectories.runs`; empty if nothing.
+    is_computed: the rows were worked out from other data, so they have no noise and no outliers.
     """
 
     trajectories: Trajectories
@@ -228,6 +229,7 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     particles: Particles | None = None
     labels: Sequence[Label] = ()
+    is_computed: bool = False
 
     @property
     def run_names(self) -> Sequence[Label]:

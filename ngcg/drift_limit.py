@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ngcg.errors import InputError
-from ngcg.findings import Findings, Formula
+from ngcg.findings import Findings, Formula, stated
 from ngcg.report.breaks import break_sentences
 
 
@@ -20,14 +20,15 @@ class DriftLimit:
 
     def failures(self, result: Findings) -> list[str]:
         """A sentence for each formula that drifts more on any run, or cannot be measured."""
-        return [failure for _, one in result.entries() if (failure := self._failure(one))]
+        failures = (self._failure(one, stated(one, result)) for _, one in result.entries())
+        return [*filter(None, failures)]
 
-    def _failure(self, formula: Formula) -> str | None:
+    def _failure(self, formula: Formula, text: str) -> str | None:
         if formula.drift is None:
-            return f"The drift of {formula} cannot be measured. {formula.reason}"
+            return f"The drift of {text} cannot be measured. {formula.reason}"
         worst = formula.worst  # a model has no runs of the user's, and so no worst one
         drift, least = (worst["drift"], worst["at_least"]) if worst else (formula.drift,) * 2
         if least <= self.most:
             return None
-        failure = f"{formula} drifts by {drift:.3g}, which is above {self.most:g}."
+        failure = f"{text} drifts by {drift:.3g}, which is above {self.most:g}."
         return " ".join([failure, *break_sentences(formula)])

@@ -175,6 +175,21 @@ def series_name(expr: Expr, rate: Expr | None) -> str:
     return f"series of {expr} at the rate {rate}"
 
 
+def value_name(expr: Expr) -> str:
+    """The input that holds a formula's value, where the other columns do not give it."""
+    return f"value of {expr}"
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """(up, across) `values` to show beside a formula. Each side is a label and its coordinates."""
+
+    title: str
+    values: Array
+    across: tuple[str, Array]
+    up: tuple[str, Array]
+
+
 @dataclass(frozen=True)
 class LearnedQuantity:
     """A network or a curve fit that stands in for a conserved quantity. Call it as a Formula."""
@@ -209,8 +224,9 @@ class Findings:
     extras: what else is stored beside the findings, such as an "elimination".
     equations: those of motion, if laws were read off them. unexplained_motion: the share that they
     leave on unseen rows. stretches: where they hold, as (run, first time, last time).
-    `learned` (one for each of `unexplained`), and `held_out`, `motion` and `run_names` (for plots),
-    are not stored.
+    is_field: the formulas are densities. integrated_over: what follows one in its integral.
+    `learned` (one for each of `unexplained`) is not stored. Nor are those for plots: `held_out`,
+    `motion`, `run_names`, and `pictures`, which are by a formula's expression.
     """
 
     symbols: Mapping[str, str]
@@ -235,6 +251,7 @@ class Findings:
     incomplete: tuple[str, ...] = ()
     failed_plugins: tuple[str, ...] = ()
     is_field: bool = False
+    integrated_over: str | None = field(default=None, metadata=_IF_SET)
     reading: tuple[str, ...] = ()
     notation: tuple[str, ...] = ()
     held_out_by: str = ""
@@ -255,6 +272,9 @@ class Findings:
     held_out: Trajectories | None = field(default=None, compare=False, metadata=_UNSTORED)
     motion: Motion | None = field(default=None, compare=False, metadata=_UNSTORED)
     run_names: Sequence[Label] = field(default=(), compare=False, metadata=_UNSTORED)
+    pictures: Mapping[str, Sequence[Picture]] = field(
+        default_factory=dict, compare=False, metadata=_UNSTORED
+    )
 
     def formulas(self, key: str) -> tuple[Formula, ...]:
         """The list that the JSON has under `key`, whichever plugin made it."""
@@ -318,6 +338,19 @@ def headed(result: Findings) -> dict[Section, list[Formula]]:
         for formula in result.formulas(section.key):
             groups.setdefault(qualified(section, formula.verdict), []).append(formula)
     return groups
+
+
+def element_of(result: Findings) -> str:
+    """What follows a density in its integral; empty if the formulas are no densities."""
+    return (result.integrated_over or "dx") if result.is_field else ""
+
+
+def stated(formula: Formula, result: Findings) -> str:
+    """As people read it: with its rate, and as an integral if it is a density."""
+    if not (element := element_of(result)):
+        return str(formula)
+    total = f"∫ ({formula.display}) {element}"
+    return f"d/dt {total} = ∫ ({formula.rate_display}) {element}" if formula.rate else total
 
 
 def has_found(result: Findings) -> bool:

@@ -10,7 +10,9 @@ from typing import Any, Protocol
 from ngcg import pipeline
 from ngcg.data import Dataset
 from ngcg.errors import InputError, NotApplicable, PluginError, described
+from ngcg.findings import Picture, series_name, value_name
 from ngcg.formula import Expr
+from ngcg.pipeline.lineup import Kinds
 from ngcg.pipeline.log import Log, Monitor
 from ngcg.registry import installed
 from ngcg.result import Formula, Result
@@ -21,12 +23,15 @@ __all__ = [
     "Formula",
     "Log",
     "Monitor",
+    "Picture",
     "Request",
     "Result",
     "Settings",
     "Source",
     "Study",
+    "series_name",
     "study_of",
+    "value_name",
 ]
 
 Formulas = Sequence[str | Expr]
@@ -48,21 +53,24 @@ class Request:
     model: Any = None
     ranges: Mapping[str, tuple[float, float]] | None = None
     field: bool = False
-    dx: float | None = None
+    dx: Any = None
     baselines: tuple[str, ...] = ()
+    dims: int | None = None
+    walls: str | Sequence[str] | None = None
+    dt: float | None = None
 
 
 @dataclass(frozen=True)
 class Study:
     """The three jobs on a Dataset. A source may subclass it, to do more before or after each.
 
-    dataset: None only in a subclass that makes its own. laws: the kinds of law to seek, if not
-    all that are switched on.
+    dataset: None only in a subclass that makes its own. laws: the kinds of law to use, if not
+    all that are switched on: their names, or by name, functions that build them.
     """
 
     settings: Settings
     dataset: Dataset | None
-    laws: tuple[str, ...] | None = None
+    laws: Kinds | None = None
 
     def discover(self, progress: Monitor | None = None) -> Result:
         return pipeline.discover(self.data(), self.settings, progress, self.laws)
@@ -70,7 +78,7 @@ class Study:
     def verify(
         self, laws: Formulas, rates: Formulas = (), progress: Monitor | None = None
     ) -> Result:
-        return pipeline.verify(self.data(), laws, self.settings, progress, rates)
+        return pipeline.verify(self.data(), laws, self.settings, progress, rates, self.laws)
 
     def run_baseline(self, name: str, progress: Monitor | None = None) -> Result:
         return pipeline.run_baseline(name, self.data(), self.settings, progress)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,6 +40,13 @@ Angles = Annotated[list[str] | None, _text("a,b", "Angles to unwrap.")]
 Degrees = Annotated[list[str] | None, _text("a,b", "Angles in degrees.")]
 Between = Annotated[str | None, _text("5,9.5", "Use only this range of time.")]
 Derive = Annotated[bool, Option("--derive", help="Add every column's rate before the search.")]
+IsField = Annotated[bool, Option("--field", help="The array is a field on a grid.")]
+Dims = Annotated[int | None, _text("1|2|3", "How many of a field's last axes are space.")]
+Spacing = Annotated[
+    str | None, _text("0.1|0.1,0.2", "A field's grid spacing, or one for each axis.")
+]
+TimeStep = Annotated[float | None, _text("STEP", "The time between a field's snapshots.")]
+Walls = Annotated[str | None, _text("x,y|none", "A field's axes that are not periodic.")]
 Encoding = Annotated[str | None, _text("NAME", "The text encoding, such as cp1252.")]
 Decimal = Annotated[str | None, _text("point|comma", "The decimal mark.")]
 Delimiter = Annotated[str | None, _text("CHAR|tab|space", "What separates cells.")]
@@ -75,8 +83,11 @@ def discover(
     derive: Derive = False,
     angles: Angles = None,
     degrees: Degrees = None,
-    field: Annotated[bool, Option("--field", help="The data is a periodic 1-D field.")] = False,
-    dx: Annotated[float | None, Option(help="The field's grid spacing.")] = None,
+    field: IsField = False,
+    dims: Dims = None,
+    dx: Spacing = None,
+    dt: TimeStep = None,
+    walls: Walls = None,
     array: Named = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -111,7 +122,7 @@ def discover(
         monitor("Reading")
         named = shared.listed(params) or None
         request = api.request_of(
-            paths, options, named, model=model, field=field, dx=dx, baselines=tuple(baselines)
+            paths, options, named, model=model, baselines=tuple(baselines), **_grid(context.params)
         )
         study = study_of(request)
         result = study.discover(monitor)
@@ -152,6 +163,11 @@ def verify(
     derive: Derive = False,
     angles: Angles = None,
     degrees: Degrees = None,
+    field: IsField = False,
+    dims: Dims = None,
+    dx: Spacing = None,
+    dt: TimeStep = None,
+    walls: Walls = None,
     array: Named = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -171,7 +187,7 @@ def verify(
     from ngcg.cli.console import err, progress
     from ngcg.drift_limit import DriftLimit
 
-    options: dict[str, Any] = _keywords(context.params) | {"model": model}
+    options: dict[str, Any] = _keywords(context.params) | _grid(context.params) | {"model": model}
     _check_outputs([*paths, model], out, report)
     limit = None if fail_above is None else DriftLimit(fail_above)
     with progress(quiet) as monitor:
@@ -192,6 +208,14 @@ def _keywords(given: dict[str, Any]) -> dict[str, Any]:
     keywords = {key: value for key, value in given.items() if key in Options.__annotations__}
     lists = {key: shared.listed(given[key]) for key in ("columns", "inputs", "angles", "degrees")}
     return keywords | lists | {"options": parse_assignments(given["assignments"] or ())}
+
+
+def _grid(given: dict[str, Any]) -> dict[str, Any]:
+    """The flags that describe a field. One spacing is a number, as a source expects."""
+    keywords = {key: given[key] for key in ("field", "dims", "dx", "dt", "walls")}
+    with suppress(TypeError, ValueError):
+        keywords["dx"] = float(keywords["dx"])
+    return keywords
 
 
 def _check_outputs(sources: list[str | None], *outputs: Path | None) -> None:

@@ -47,13 +47,14 @@ def discover(
     second_log = log.fork()
     result, broken = _searched(dataset, dataset, survey, terms, lineup, laws)
     # A kind that was given ready built remembers its search, and cannot start again.
-    if not broken or isinstance(laws, Mapping):
+    if not broken or (isinstance(laws, Mapping) and not all(map(callable, laws.values()))):
         return result
     sound = broken_runs.without(dataset, broken)
     note = f"Searched without {'run' if len(broken) == 1 else 'runs'} {listing(broken)}."
     whole, lineup = replace(dataset, notes=(*dataset.notes, note)), Lineup(settings, second_log)
     try:
-        again, _ = _searched(sound, whole, survey_of(sound.trajectories), terms, lineup, laws)
+        survey = survey_of(sound.trajectories, may_have_noise=not dataset.is_computed)
+        again, _ = _searched(sound, whole, survey, terms, lineup, laws)
     except InputError:  # the other runs are too short or too still to search
         return result
     if broken_runs.is_better(again, result, dataset, broken):
@@ -114,6 +115,7 @@ def verify(
     settings: Settings,
     monitor: Monitor | None = None,
     rates: Sequence[str | Expr] = (),
+    only: Kinds | None = None,
 ) -> Result:
     """Nothing is fitted or chosen, so every trajectory judges. `rates`: none, or one for each."""
     log, lineup = _start(settings, monitor)
@@ -131,7 +133,7 @@ def verify(
         if expr.symbols.isdisjoint(names):
             raise InputError(f"The formula {expr} has no variable. Use {', '.join(names[:8])}.")
     dataset, survey = surveyed(dataset, settings.noise, log)
-    kinds = lineup.kinds()
+    kinds = lineup.kinds(only)
     judge = Judge.of_everything(dataset, survey, lineup.panel(), settings, kinds)
     claimed: dict[str, list[Candidate]] = {name: [] for name in kinds}
     for expr, rate in zip(exprs, changes, strict=True):

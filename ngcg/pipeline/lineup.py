@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -17,7 +17,8 @@ from ngcg.roles import Stage
 from ngcg.settings import DEFAULT_PRESET, Settings
 from ngcg.verdict import Panel, VerifierFailure
 
-Kinds = Collection[str] | Mapping[str, LawKind]  # the names of installed ones, or built ones
+# The names of installed ones; or by name, built ones or what builds one for each search.
+Kinds = Collection[str] | Mapping[str, LawKind | Callable[[], LawKind]]
 
 
 class Lineup:
@@ -59,7 +60,7 @@ class Lineup:
         for name in self.names("law") if only is None else only:
             with self.guarded("law", name):
                 kind = only[name] if isinstance(only, Mapping) else self.create("law", name)
-                kinds[name] = _checked_kind(kind)
+                kinds[name] = _checked_kind(kind() if callable(kind) else kind)
         return kinds
 
     def extractors(self, stages: Collection[Stage]) -> dict[Stage, dict[str, Any]]:

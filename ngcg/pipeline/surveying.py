@@ -16,6 +16,8 @@ FAULTS_SHOWN = 3  # columns named in a warning, to keep it to a few lines
 
 
 def surveyed(dataset: Dataset, noise: str | float | None, log: Log) -> tuple[Dataset, Survey]:
+    if dataset.is_computed:
+        return dataset, survey_of(dataset.trajectories, may_have_noise=False)
     log.progress("Measuring noise")
     dataset, survey = _without_spikes(dataset, noise, log)
     return replace(

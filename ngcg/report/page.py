@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ngcg.errors import capitalised, printable
-from ngcg.findings import Findings, Formula, has_found, headed
+from ngcg.findings import Findings, Formula, element_of, has_found, headed
 from ngcg.formula import names_in
 from ngcg.report.breaks import break_sentences, is_telling
 from ngcg.report.headlines import headline, shortfall, stretches_text
@@ -54,7 +54,7 @@ def _render(template: str, result: Findings, **more: Any) -> str:
         return {*result.symbols, *(formula.tree.symbols if formula else ())}
 
     def typeset(text: str, formula: Formula | None = None, whole: bool = True) -> Markup:
-        return mathml(text, symbols(formula), whole and result.is_field)
+        return mathml(text, symbols(formula), element_of(result) if whole else "")
 
     def stated(formula: Formula) -> Markup:
         """The formula, or the equation of its rate."""
@@ -68,7 +68,7 @@ def _render(template: str, result: Findings, **more: Any) -> str:
     def equation(text: str) -> Markup:
         left, _, right = text.partition(" = ")
         names = {*result.symbols, *names_in(text.removeprefix("d/dt"))}
-        sides = (mathml(side, names, False) for side in (left.removeprefix("d/dt "), right))
+        sides = (mathml(side, names) for side in (left.removeprefix("d/dt "), right))
         return (rate_mathml if left.startswith("d/dt ") else value_mathml)(*sides)
 
     environment = Environment(

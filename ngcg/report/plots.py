@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,17 @@ from matplotlib.ticker import MaxNLocator
 
 from ngcg.data import Array, Trajectories
 from ngcg.errors import InputError, capitalised, printable
-from ngcg.findings import Findings, Formula, LearnedQuantity, Worst, headed, series_name
+from ngcg.findings import (
+    Findings,
+    Formula,
+    LearnedQuantity,
+    Picture,
+    Worst,
+    headed,
+    series_name,
+    stated,
+    value_name,
+)
 from ngcg.formula import evaluate
 from ngcg.report.breaks import is_telling, time_of
 from ngcg.sections import RELATIONS
@@ -31,6 +42,7 @@ _MODEL, _SHADE, _WORST = "#e8710a", "#e3eef7", "#d1342a"
 _RECORDED_RUNS = 2  # side by side: more would be too narrow to show a swing
 _MARGIN = 0.02  # share of a constant shown on each side of it
 _LONGEST_STEP = 0.12  # share of a panel: lines through longer steps are a scribble
+_LEAST_OTHER_SIGN = 0.1  # of the largest value in a picture: less is an undershoot
 _FEW_ROWS = 30  # up to which each row gets a dot
 _PORTRAIT_VARIABLES = 12  # variables tried as a portrait's axes
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a header's $ is not markup
@@ -41,7 +53,7 @@ class Quantity:
     """(row,) `values` on the held-out trajectories, NaN where undefined, and what they use.
 
     series: what should be constant, if that is not the values. title: its name.
-    worst: the run to mark, if any.
+    worst: the run to mark, if any. pictures: what stands in place of a phase portrait.
     """
 
     values: Array
@@ -49,6 +61,7 @@ class Quantity:
     series: Array | None = None
     title: str = ""
     worst: Worst | None = None
+    pictures: Sequence[Picture] = ()
 
 
 class _Figure(Figure):
@@ -62,9 +75,13 @@ class _Figure(Figure):
 def found_in(result: Findings) -> list[tuple[str, Formula | LearnedQuantity]]:
     """All that was accepted, with a title for each."""
     groups = headed(result)
-    relations = [(f"Relation: {one}", one) for one in groups.pop(RELATIONS, ())]
+    relations = [(f"Relation: {stated(one, result)}", one) for one in groups.pop(RELATIONS, ())]
     return [
-        *((f"{capitalised(s.one)}: {one}", one) for s, own in groups.items() for one in own),
+        *(
+            (f"{capitalised(s.one)}: {stated(one, result)}", one)
+            for s, own in groups.items()
+            for one in own
+        ),
         *(("Conserved, with no formula", one) for one in result.learned),
         *relations,
     ]
@@ -185,10 +202,8 @@ def _quantity(result: Findings, one: Formula | LearnedQuantity) -> Quantity:
     with np.errstate(all="ignore"):
         if isinstance(one, LearnedQuantity):
             values, symbols = values_of(one.invariant, columns), frozenset(data.names)
-        elif result.is_field:
-            terms = {str(term): weight for weight, term in one.tree.terms() if term.symbols}
-            parts = [weight * columns.get(name, np.nan) for name, weight in terms.items()]
-            values, symbols = np.asarray(sum(parts)), frozenset(terms)
+        elif value_name(one.tree) in columns:
+            values, symbols = columns[value_name(one.tree)], one.tree.symbols
         else:
             unknown = dict.fromkeys(one.tree.symbols - set(columns), np.nan)
             values, symbols = evaluate(one.tree, columns | unknown), one.tree.symbols
@@ -199,7 +214,11 @@ def _quantity(result: Findings, one: Formula | LearnedQuantity) -> Quantity:
     titles = (section.series for section, formulas in headed(result).items() if one in formulas)
     series = columns.get(series_name(one.tree, one.rate_tree))
     title, worst = next(titles, "") or "What should be constant", one.worst
-    return Quantity(values, symbols, series, title, worst if is_telling(one, result) else None)
+    worst, pictures = (
+        worst if is_telling(one, result) else None,
+        result.pictures.get(one.expression),
+    )
+    return Quantity(values, symbols, series, title, worst, pictures or ())
 
 
 def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
@@ -208,8 +227,8 @@ def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
     means = data.means(np.nan_to_num(values)) / np.maximum(data.means(known * 1.0), 1e-300)
     level = means[data.owner]
     scale = Normalize(*(np.percentile(values[known], [0, 100]) if known.any() else (0, 1)))
-    across, up = _axes_for(data, quantity.symbols)
-    panels = figure.subplots(1, 3 if across else 2)
+    across, up = (None, "") if quantity.pictures else _axes_for(data, quantity.symbols)
+    panels = figure.subplots(1, 3 if across else 2 + len(quantity.pictures))
     _curves(panels[0], data, _elapsed(data), values, level, scale)
     _dress(panels[0], "Value", "time since the start", "")
     if quantity.series is None:
@@ -235,10 +254,36 @@ def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
         columns = data.columns()
         _curves(panels[2], data, columns[across], columns[up], values, scale)
         _dress(panels[2], "Phase portrait, by value", _label(result, across), _label(result, up))
-        bar = figure.colorbar(ScalarMappable(scale, _COLOURS), ax=panels[2], aspect=18, pad=0.02)
-        bar.outline.set_visible(False)
-        bar.ax.tick_params(labelsize=8, color=_FAINT, labelcolor=_INK)
-        bar.ax.yaxis.offsetText.set_fontsize(8)
+        _colour_bar(figure, ScalarMappable(scale, _COLOURS), panels[2])
+    if quantity.pictures:
+        _draw(figure, panels[2:], quantity.pictures)
+
+
+def _draw(figure: Any, panels: Sequence[Axes], pictures: Sequence[Picture]) -> None:
+    """On one scale of colours, which is centred on zero if the values have both signs."""
+    values = np.concatenate([picture.values.ravel() for picture in pictures])
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0, 1)
+    reach = max(-low, high)
+    has_both_signs = min(-low, high) > _LEAST_OTHER_SIGN * reach
+    scale = Normalize(-reach, reach) if has_both_signs else Normalize(low, high)
+    colours = colormaps["RdBu_r" if has_both_signs else "magma"].with_extremes(bad=_FAINT)
+    for axes, picture in zip(panels, pictures, strict=True):
+        (across, x), (up, y) = picture.across, picture.up
+        axes.pcolormesh(x, y, picture.values, norm=scale, cmap=colours, rasterized=True)
+        is_first = axes is panels[0]
+        _dress(
+            axes, _short(picture.title, 32), _short(across, 32), _short(up, 32) if is_first else ""
+        )
+        axes.tick_params(labelleft=is_first)
+    _colour_bar(figure, ScalarMappable(scale, colours), panels[-1])
+
+
+def _colour_bar(figure: Any, colours: ScalarMappable, axes: Axes) -> None:
+    bar = figure.colorbar(colours, ax=axes, aspect=18, pad=0.02)
+    bar.outline.set_visible(False)
+    bar.ax.tick_params(labelsize=8, color=_FAINT, labelcolor=_INK)
+    bar.ax.yaxis.offsetText.set_fontsize(8)
 
 
 def _mark(
@@ -322,8 +367,6 @@ def _dress(axes: Axes, title: str, across: str, up: str) -> None:
 
 
 def _label(result: Findings, name: str) -> str:
-    if result.is_field:
-        return _short(f"∫ {name} dx", 32)
     header = result.symbols.get(name, name)
     changed = any(line.startswith(f"{name} was") and "degrees" in line for line in result.reading)
     return _short(f"{name} (rad)" if changed else header, 32)

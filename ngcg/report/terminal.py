@@ -12,7 +12,7 @@ from rich.console import Console, ConsoleOptions, Group, RenderableType
 from rich.text import Text
 
 from ngcg.errors import capitalised, counted, percent, printable
-from ngcg.findings import Findings, Formula, has_found, headed
+from ngcg.findings import Findings, Formula, has_found, headed, stated
 from ngcg.formula import Expr
 from ngcg.report.breaks import break_sentences, is_telling
 from ngcg.report.headlines import nothing_found, shortfall, stretches_text
@@ -77,8 +77,8 @@ def _entries(formulas: Sequence[Formula], result: Findings) -> Iterator[Renderab
     stuck = [one for one in formulas if one.tree.op == "symbol" and one.value is not None]
     stuck = stuck if len(stuck) > _FEW_STUCK and not result.is_field else []
     for formula in (one for one in formulas if one not in stuck):
-        stated = f"∫ ({formula}) dx" if result.is_field else str(formula)
-        yield _Wrapped(stated if formula.value is None else f"{stated} = {formula.value:.12g}")
+        text = stated(formula, result)
+        yield _Wrapped(text if formula.value is None else f"{text} = {formula.value:.12g}")
         figures = f"drift {_figure(formula.drift)}, at most {_figure(formula.drift_bound)}"
         lines = [f"{formula.name}: {figures}" if formula.name else figures]
         if formula.proof and formula.drift is None:  # a model with no runs
@@ -172,7 +172,7 @@ def _basis(result: Findings, verbose: bool) -> RenderableType:
         "Symbols": _some(renamed, 24),
         "Constants": constants_text(result),
         "Notation": " ".join(result.notation),
-        "Noise": _noise(result),
+        "Noise": _noise(result) if result.noise or not result.is_field else "",
         "Judged on": result.held_out_by + ".",
         "Engine": result.engine,
     }

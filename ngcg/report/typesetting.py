@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Collection
 from typing import TYPE_CHECKING
@@ -28,8 +29,8 @@ def latex(text: str, symbols: Collection[str]) -> str:
         return sum_latex(text)
 
 
-def mathml(text: str, symbols: Collection[str], integral: bool = False) -> Markup:
-    """One element for each term, since browsers break no line inside one."""
+def mathml(text: str, symbols: Collection[str], over: str = "") -> Markup:
+    """One element for each term, since browsers break no line inside one. `over`: as in "dx dy"."""
     try:
         terms = parse(text, symbols).terms()
     except InputError:  # written with sums, or longer than the parser takes
@@ -42,10 +43,10 @@ def mathml(text: str, symbols: Collection[str], integral: bool = False) -> Marku
         pieces.append(
             sign + (rf"\left({body}\right)" if term.op == "add" and abs(weight) == 1 else body)
         )
-    if integral:
+    if over:
         left, right = (r"\bigl(", r"\bigr)") if len(pieces) > 1 else ("", "")
         pieces[0] = rf"\int {left} {pieces[0]}"
-        pieces[-1] += rf" {right}\, dx"
+        pieces[-1] += f" {right}" + "".join(rf"\, {part}" for part in re.findall("d[a-zA-Z]", over))
     # Only numbers and identifiers get past the parser, so this markup holds nothing of the user's.
     return Markup("<wbr>").join(map(_element, pieces))
 

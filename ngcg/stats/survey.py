@@ -102,7 +102,7 @@ class Survey:
         return np.sqrt((signal[:, self.live] / self.scales[self.live] ** 2).mean(1))
 
 
-def survey_of(data: Trajectories) -> Survey:
+def survey_of(data: Trajectories, may_have_noise: bool = True) -> Survey:
     stats = np.array([(c.mean(), c.std(), c.min(), c.max()) for c in map(np.array, data.states.T)])
     centres, scales, lows, highs = stats.T
     sample = sample_of(data)
@@ -112,7 +112,8 @@ def survey_of(data: Trajectories) -> Survey:
     zeros = live & _round_off(sample, size, within)
     if zeros.any():
         zeros &= _unshared(sample, live) > LEAST_OWN_SCATTER * within
-    model = _own_noise(sample, live := live & ~zeros, within)
+    live &= ~zeros
+    model = _own_noise(sample, live & may_have_noise, within)
     noise, floor = model.level(sample.states), model.floor
     alive = _thinned(sample.only([*compress(sample.names, live)]), model.stride)
     band = signal_band(alive, noise[live], scales[live]) if live.any() else 0.5

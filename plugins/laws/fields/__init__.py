@@ -9,10 +9,11 @@ from ngcg.hooks import Plugin, hookimpl
 
 @hookimpl
 def register_laws() -> Iterator[Plugin]:
-    summary = "Conserved integrals of a field. It runs with --field."
-    yield Plugin("fields", summary, f"{__name__}.kind:ConservedTotals", effort=None)
+    summary = "Totals of a field that are conserved or balanced. It runs on fields alone."
+    yield Plugin("fields", summary, f"{__name__}.kind:FieldLaws", effort=None)
 
 
 @hookimpl
 def register_sources() -> Iterator[Plugin]:
-    yield Plugin("grids", "A field on a periodic grid: --field.", f"{__name__}.source:Grids")
+    summary = "A field on a grid: NetCDF, xarray, or an array with --field."
+    yield Plugin("grids", summary, f"{__name__}.source:Grids")

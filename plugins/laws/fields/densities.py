@@ -1,81 +1,221 @@
-"""Periodic fields to variables: the integrals of densities, with total derivatives left out."""
+"""The densities that are tried: monomials, the invariants of vectors, and fluxes through walls."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, islice, permutations
 
 import numpy as np
 
-from ngcg.data import Array
-from ngcg.formula import Expr, call, evaluate_all, multiply, symbol
+from ngcg.formula import ONE, Expr, add, call, multiply, symbol
+from ngcg.formula.tree import split_power
+from ngcg_plugins.laws.fields.derivatives import INVERSE, Calculus, jet_name
 
-HIGHEST_ORDER = 4  # of a derivative: a higher one multiplies round-off past the tolerance
-# By number of components: the most derivatives, in all, for each degree.
-_REACH = {1: {1: 0, 2: 4, 3: 4, 4: 2, 5: 2, 6: 0}, 2: {1: 0, 2: 4, 3: 2, 4: 1}}
-_WIDE_REACH = {1: 0, 2: 2, 3: 0}
+MOST_MONOMIALS = {"quick": 80, "standard": 110, "thorough": 250}  # each costs a pass over the cells
+# (degree, derivatives in all), in the order in which they are added while there is room.
+TIERS = (
+    (2, 0), (2, 1), (2, 2), (3, 0), (4, 0), (3, 1), (2, 3), (2, 4), (3, 2), (4, 1), (4, 2),
+    (3, 3), (3, 4), (5, 0), (6, 0), (5, 1), (5, 2),
+)  # fmt: skip
+FACTOR_ORDER = 2  # the most derivatives on one factor: integration by parts shares them out
+MOST_GROUPED = 8  # components: among more, no vectors are guessed
+MOST_STATIC = 4  # fields with no time that may weight a density
+
+Factor = tuple[str, str]  # a component, and the axes of its derivative
+Monomial = tuple[Factor, ...]
 
 
-def jet_names(components: Sequence[str]) -> list[str]:
-    """u, u_x, u_xx, ... for each component, lowest order first."""
-    orders = range(HIGHEST_ORDER + 1)
-    return [f"{name}_{'x' * order}" if order else name for order in orders for name in components]
+@dataclass(frozen=True)
+class Densities:
+    """terms: the simplest first. fluxes: the total derivatives, which depend on the walls alone.
+
+    definite: those that keep their sign, as amounts, energies and losses do.
+    plain: those with no derivative.
+    """
+
+    terms: Sequence[Expr]
+    fluxes: frozenset[Expr]
+    definite: frozenset[Expr]
+    plain: frozenset[Expr]
 
 
 def densities(
-    components: Sequence[str], extra: Sequence[Expr], angles: Sequence[str]
-) -> list[Expr]:
-    """Monomials in the fields and their derivatives whose integrals are independent.
-
-    Two densities that differ by a total derivative have equal integrals on every field, so a rank
-    test on random fields keeps the simplest of each such set. `angles` also get a cosine.
-    """
-    jet = [
-        (index // len(components), symbol(name)) for index, name in enumerate(jet_names(components))
-    ]
-    candidates = [
-        (max(order for order, _ in factors), multiply(*(factor for _, factor in factors)))
-        for degree, most in _REACH.get(len(components), _WIDE_REACH).items()
-        for factors in combinations_with_replacement([j for j in jet if j[0] <= most], degree)
-        if sum(order for order, _ in factors) <= most
-    ]
-    terms = [term for _, term in sorted(candidates, key=lambda pair: pair[0])]
-    terms += [*extra, *(call("cos", symbol(name)) for name in angles)]
-    rng = np.random.default_rng(0)
-    spectra = rng.normal(size=(2 * len(terms) + 20, len(components), 5, 2)) @ [1, 1j]
-    fields = np.fft.irfft(spectra, 64) * 24
-    totals = integrals(fields, 2 * np.pi / 64, components, terms)
-    sizes = np.abs(evaluate_all(terms, _jet(fields[0], 2 * np.pi / 64, components))).mean(0)
-    kept: list[int] = []
-    basis = np.full((1, len(fields)), len(fields) ** -0.5)
-    for index, column in enumerate(totals.T):
-        if not np.isfinite(column).all():  # undefined on these fields, perhaps not on the user's
-            kept.append(index)
-            continue
-        for _ in range(2):
-            column = column - (basis @ column) @ basis
-        if (size := np.linalg.norm(column)) > 1e-8 * sizes[index]:
-            kept.append(index)
-            basis = np.vstack([basis, column / size])
-    return [terms[index] for index in kept]
-
-
-def integrals(fields: Array, dx: float, components: Sequence[str], terms: Sequence[Expr]) -> Array:
-    """(time, component, x) -> (time, term)."""
-    step = max(1, 100_000 // fields.shape[-1])
-    chunks = (
-        _jet(fields[start : start + step], dx, components) for start in range(0, len(fields), step)
+    calculus: Calculus,
+    positive: Collection[str],
+    angles: Collection[str],
+    extra: Sequence[Expr],
+    effort: str,
+) -> Densities:
+    """positive, angles: the components that stay above zero, and that are wide enough to turn."""
+    components, grid, most = calculus.components, calculus.grid, MOST_MONOMIALS[effort]
+    terms = [*map(symbol, components), *extra, *islice(_invariants(calculus, positive), most)]
+    terms += [call("cos", symbol(name)) for name in angles]
+    terms += islice(_weighted(calculus), most)
+    terms += monomials(components, calculus.axes, min(calculus.highest, FACTOR_ORDER), most)
+    walls = [axis.name for axis in grid.axes if axis.name in calculus.axes and not axis.is_periodic]
+    fluxes = [*islice(_fluxes(components, sorted(walls)), most // 2)] if grid.is_box else []
+    inverses = {_product([(c, "")]) * symbol(f"{c}_{INVERSE}") for c in components}
+    terms = [*dict.fromkeys([*sorted(terms, key=lambda t: _weight(t, calculus)), *fluxes])]
+    return Densities(
+        terms,
+        frozenset(fluxes),
+        frozenset(t for t in terms if t in inverses or _is_definite(t, positive)) - {*fluxes},
+        frozenset(t for t in terms if t.symbols <= {*components, *calculus.static}),
     )
-    return np.concatenate([evaluate_all(terms, jet).sum(0) * dx for jet in chunks])
 
 
-def _jet(fields: Array, dx: float, components: Sequence[str]) -> dict[str, Array]:
-    points = fields.shape[-1]
-    waves = 2j * np.pi * np.fft.rfftfreq(points, dx)
-    spectrum = np.fft.rfft(np.asarray(fields, float))
-    orders = [
-        fields,
-        *(np.fft.irfft(waves**n * spectrum, points) for n in range(1, HIGHEST_ORDER + 1)),
+def monomials(components: Sequence[str], axes: Sequence[str], order: int, most: int) -> list[Expr]:
+    """Whole tiers of them, of which no sum is a total derivative."""
+    factors = [
+        (name, "".join(along))
+        for own in range(order + 1)
+        for name in components
+        for along in combinations_with_replacement(axes, own)
     ]
-    columns = [order[..., index, :] for order in orders for index in range(len(components))]
-    return dict(zip(jet_names(components), columns, strict=True))
+    found: list[Expr] = []
+    for degree, derivatives in TIERS:
+        usable = [factor for factor in factors if len(factor[1]) <= derivatives]
+        classes = defaultdict[object, list[Monomial]](list)
+        for monomial in combinations_with_replacement(usable, degree):
+            names, alongs = zip(*monomial, strict=True)
+            if len(along := "".join(alongs)) == derivatives:
+                classes[tuple(sorted(names)), tuple(sorted(along))].append(monomial)
+        tier = [_product(kept) for alike in classes.values() for kept in _independent(alike)]
+        if len(found) + len(tier) > most:
+            break
+        found += tier
+    return found or [symbol(name) ** 2 for name in components]
+
+
+def _independent(alike: Sequence[Monomial]) -> Iterator[Monomial]:
+    """Of monomials in the same components and axes, the simplest that differ in their integrals.
+
+    A product of waves has an integral only if their wave vectors sum to zero, and a derivative
+    multiplies it by a part of one. So it is enough to compare those multipliers, at a few vectors.
+    """
+    names = sorted(name for name, _ in alike[0])
+    if not any(along for _, along in alike[0]):
+        yield alike[0]
+        return
+    waves = np.random.default_rng(0).normal(size=(len(names), 3, 2 * len(alike)))
+    waves -= waves.mean(0)
+    orders = [p for p in permutations(range(len(names))) if [names[k] for k in p] == names]
+    rows = []
+    for monomial in sorted(alike, key=lambda m: (max(len(a) for _, a in m), len(set(m)))):
+        parts = [
+            (k, "xyz".index(axis)) for k, (_, own) in enumerate(sorted(monomial)) for axis in own
+        ]
+        rows.append(sum(np.prod([waves[p[k], axis] for k, axis in parts], 0) for p in orders))
+        if np.linalg.matrix_rank(rows, 1e-9) == len(rows):
+            yield monomial
+        else:
+            rows.pop()
+
+
+def _invariants(calculus: Calculus, positive: Collection[str]) -> Iterator[Expr]:
+    """Sums that a rotation keeps, whose parts then share one coefficient.
+
+    Any two or three neighbouring components may be a vector, and a positive one its mass density.
+    """
+    components, axes = calculus.components, calculus.axes
+    for name in components if len(axes) > 1 else ():
+        yield _steepness([name], axes)
+        if f"{name}_{INVERSE}" in calculus.symbols:
+            yield symbol(name) * symbol(f"{name}_{INVERSE}")
+        if calculus.grid.is_box:
+            yield add(*(_product([(name, 2 * axis)]) for axis in axes)) ** 2
+            yield symbol(name) ** 2 * _steepness([name], axes)
+    for size in (1, 2, 3) if len(components) <= MOST_GROUPED else ():
+        for start in range(len(components) - size + 1):
+            group = components[start : start + size]
+            square = add(*(symbol(name) ** 2 for name in group))
+            masses = [symbol(name) for name in positive if name not in group]
+            yield from (square * mass**power for mass in masses for power in (1, -1))
+            if size > 1:
+                yield from (square, square**2, *([_steepness(group, axes)] if axes else []))
+            if size == len(axes) > 1 and not calculus.grid.is_globe:
+                yield from _of_a_vector(dict(zip(axes, group, strict=True)), masses)
+
+
+def _steepness(group: Sequence[str], axes: Sequence[str]) -> Expr:
+    return add(*(_product([(name, axis)]) ** 2 for name in group for axis in axes))
+
+
+def _of_a_vector(vector: dict[str, str], masses: Sequence[Expr]) -> Iterator[Expr]:
+    """The squares of its divergence and curl, and its helicity. vector: axis -> component."""
+    axes = list(vector)
+    planes = list(zip(axes, [*axes[1:], axes[0]], strict=True))[: 1 if len(axes) == 2 else 3]
+    curl = [_product([(vector[b], a)]) - _product([(vector[a], b)]) for a, b in planes]
+    yield add(*(_product([(name, axis)]) for axis, name in vector.items())) ** 2
+    yield (enstrophy := add(*(part**2 for part in curl)))
+    yield from (enstrophy / mass for mass in masses)
+    if len(axes) == 3:
+        yield add(*(symbol(vector[axes[k - 1]]) * part for k, part in enumerate(curl)))
+
+
+def _weighted(calculus: Calculus) -> Iterator[Expr]:
+    """A depth, a density or a height may weight an amount or an energy."""
+    grid, components = calculus.grid, calculus.components
+    for name in islice(grid.static, MOST_STATIC):
+        yield from (symbol(name) * symbol(c) ** power for power in (1, 2) for c in components)
+        if calculus.axes:
+            yield from (symbol(name) * _steepness([c], calculus.axes) for c in components)
+    for axis in grid.axes:
+        if axis.name in calculus.static and axis.coordinate.kind == "flat" and not axis.is_periodic:
+            yield from (symbol(axis.name) * symbol(name) for name in components)
+
+
+def _fluxes(components: Sequence[str], walls: Sequence[str]) -> Iterator[Expr]:
+    """The derivatives, across the walls, of what diffusion and advection carry."""
+    for name in components if walls else ():
+        yield add(*(_product([(name, 2 * axis)]) for axis in walls))
+        yield add(*(_derivative(((name, ""), (name, axis)), axis) for axis in walls))
+    for degree in (1, 2, 3):
+        for names in combinations_with_replacement(components, degree):
+            yield from (_derivative(tuple((name, "") for name in names), axis) for axis in walls)
+        for pair in permutations(components, 2) if degree == 2 and walls else ():
+            yield add(*(_derivative(((pair[0], ""), (pair[1], axis)), axis) for axis in walls))
+
+
+def _derivative(monomial: Monomial, axis: str) -> Expr:
+    """By the product rule, but for a common factor."""
+    parts = [
+        _product(sorted([*monomial[:k], (name, along + axis), *monomial[k + 1 :]]))
+        for k, (name, along) in enumerate(monomial)
+    ]
+    return parts[0] if len(set(parts)) == 1 else add(*parts)
+
+
+def _product(monomial: Sequence[Factor]) -> Expr:
+    return multiply(*(symbol(jet_name(name, along)) for name, along in monomial))
+
+
+def _weight(term: Expr, calculus: Calculus) -> tuple[float, int]:
+    """Its degree and its derivatives; among equals, the shortest."""
+
+    def size(node: Expr) -> float:
+        base, exponent = split_power(node)
+        if exponent != 1:
+            return abs(exponent) * size(base)
+        if node.op == "symbol":
+            along = calculus.symbols.get(node.value, (0, "x"))[1]
+            return 1 + (1 if along == INVERSE else len(along)) / 2
+        sizes = [size(part) for part in node.args] or [0.0]
+        return sum(sizes) if node.op == "multiply" else max(sizes) + 2 * (node.op != "add")
+
+    return size(term), term.complexity
+
+
+def _is_definite(term: Expr, positive: Collection[str]) -> bool:
+    if term.op == "add":
+        return all(weight > 0 and _is_definite(part, positive) for weight, part in term.terms())
+    powers = map(split_power, term.factors())
+    return term == ONE or all(
+        exponent % 2 == 0
+        or base.value in positive
+        or base.op == "cos"  # but for a constant
+        or (base.op == "add" and _is_definite(base, positive))
+        for base, exponent in powers
+    )

@@ -1,158 +1,209 @@
-"""Whole fields: integrals of densities become the variables, and the same pipeline follows."""
+"""The laws of a field, from the totals of its densities: conserved ones first, then budgets."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import islice
 
 import numpy as np
 
-from ngcg.data import Array, Dataset, Trajectories
-from ngcg.errors import InputError, percent
-from ngcg.formula import FUNCTIONS, Expr, parse
-from ngcg.precision import ROUND_OFF
-from ngcg.studies import Formula, Monitor, Result, Settings, Study
-from ngcg_plugins.laws.fields.densities import densities, integrals, jet_names
+from ngcg.data import Array, Trajectories
+from ngcg.fitting import dependencies, triangular
+from ngcg.fitting.snapping import simple_numbers, snapped
+from ngcg.formula import ONE, Expr, add
+from ngcg.laws import Candidate
+from ngcg.precision import LOOSE_SOLVER_DRIFT, ROUGH_SINE, ROUND_OFF
+from ngcg_plugins.laws.fields.densities import Densities
+from ngcg_plugins.laws.fields.series import POINTWISE, SUM_ERROR, Ledger
+from ngcg_plugins.laws.fields.sums import MOST_DRIFT, Problem, Sum, spectrum_of, steady_sums
+from ngcg_plugins.laws.fields.totals import atoms_of
 
-MOST_COMPONENTS = 4  # with more, the quadratic densities alone pass a hundred
-LEAST_POINTS, LEAST_TIMES = 8, 4  # for a fourth derivative, and for a row to hold out
-SEAM = 8.0  # the roughness where the ends meet over the largest elsewhere
-UNRESOLVED = 1e-3  # the amplitude in the top third of wavenumbers, over that in all
-ANGLE_RANGE = 2.5  # over a smaller range, cos(u) is its Taylor series
-
-
-def discover_field(
-    u: Any,
-    dx: float,
-    settings: Settings,
-    monitor: Monitor | None = None,
-    names: Sequence[str] | None = None,
-) -> Result:
-    """u: (trajectory, time, x) or (trajectory, time, component, x); periodic, maybe complex."""
-    if not 0 < dx < math.inf:
-        raise InputError(f"The grid spacing must be positive, not {dx}. Correct --dx.")
-    fields, components = _checked(u, names)
-    notes, warnings = [], []
-    if np.allclose(
-        fields[..., 0], fields[..., -1], 1e-9, 1e-12 * np.abs(fields[0]).max()
-    ) and _seam(fields[..., :-1]) < _seam(fields):
-        fields = fields[..., :-1]
-        notes.append("The last grid point repeats the first, and was left out.")
-    warnings += _doubts(fields)
-    jet = jet_names(components)
-    wide = [name for i, name in enumerate(components) if np.ptp(fields[:, :, i]) > ANGLE_RANGE]
-    wide = wide if len(components) > 1 else []  # one component has powers enough to mimic it
-    terms = densities(components, [parse(text, jet) for text in settings.terms], wide)
-    totals = np.stack([integrals(one, dx, components, terms) for one in fields])
-    sizes = integrals(fields[:, 0], dx, components, [term**2 for term in terms]).max(0)
-    with np.errstate(invalid="ignore"):  # an odd integral, for one, is zero but for round-off
-        totals *= np.abs(totals).max((0, 1)) > ROUND_OFF * np.sqrt(sizes * dx * fields.shape[-1])
-    usable = np.asarray(np.isfinite(totals).all((0, 1)))
-    warnings += [
-        f"The density {t} is undefined on this field."
-        for t, use in zip(terms, usable, strict=True)
-        if not use
-    ]
-    meanings = {f"I{index}": term for index, term in enumerate(terms) if usable[index]}
-    count, times, _, points = fields.shape
-    notes.insert(
-        0,
-        f"{count} trajectories of {times} times: {', '.join(components)} on {points} points.",
-    )
-    data = Trajectories.stack(list(meanings), totals[..., usable])
-    dataset = Dataset(data, notes=tuple(notes), warnings=tuple(warnings))
-    result = Study(replace(settings, terms=()), dataset, ("fields",)).discover(monitor)
-    result = replace(result, settings={**result.settings, "terms": list(settings.terms), "dx": dx})
-    return _in_densities(result, meanings, jet)
+FOUND_BY = "fields"
+FLOW_ROWS = 3000  # the size of a flow is wanted only to a few percent
+VANISHING = 3 * MOST_DRIFT  # a flux that drifts less is the error of the derivatives at a wall
+SNAP_ALLOWANCE = 3.0  # times the misfit: a scheme's own error biases the weights as much
+SAME_VALUE = 0.02  # relative: how closely two schemes agree on one total
+MOST_SUMS = 40  # a field that only moves rigidly conserves every density
 
 
-def _checked(u: Any, names: Sequence[str] | None) -> tuple[Array, list[str]]:
-    array = np.asarray(u)
-    if array.dtype.kind not in "iufc" or array.ndim not in (2, 3, 4):
-        raise InputError(
-            f"A field is an array of numbers with shape (trajectory, time, x) or (trajectory, "
-            f"time, component, x). This one has shape {array.shape} and type {array.dtype}."
+class Search:
+    """The columns of its problem are the terms' totals, and then the rates' integrals over time."""
+
+    def __init__(self, densities: Densities, ledger: Ledger, data: Trajectories) -> None:
+        self.densities, self.data = densities, data
+        self.terms: list[Expr] = []
+        totals, flows, sizes = [], [], []
+        stride = 1 + len(data.times) // FLOW_ROWS
+        for term in densities.terms:
+            regional = ledger.regional(term, data)
+            flow, size = data.centred(regional), float(np.linalg.norm(regional))
+            if not np.linalg.norm(flow) > ROUND_OFF * size:  # it is undefined, or never changes
+                continue
+            if term not in densities.fluxes or _norm(flow.sum(1)) > VANISHING * _norm(flow):
+                self.terms.append(term)
+                totals.append(regional.sum(1))
+                flows.append(flow[::stride].ravel() * np.sqrt(stride))
+                sizes.append(size)
+        self.totals, self._flows = np.transpose(totals), triangular(np.transpose(flows))
+        may_be_rate = densities.definite | densities.fluxes
+        self.rates = [ONE, *(t for t in self.terms if t in may_be_rate or t.op == "symbol")]
+        integrals = np.transpose([ledger.integral(rate, data) for rate in self.rates])
+        changes = data.centred(np.hstack([self.totals, -integrals]))
+        round_off = SUM_ERROR * np.r_[sizes, np.linalg.norm(integrals, axis=0)] + 1e-300
+        ranks = 2.0 + np.r_[np.arange(len(self.terms)), np.arange(len(self.rates))]
+        self.problem = Problem(
+            triangular(np.vstack([triangular(changes), np.diag(round_off)])),
+            np.pad(self._flows, [(0, 0), (0, len(self.rates))]),
+            ranks,
+            np.zeros(0),
         )
-    array = array[None] if array.ndim == 2 else array
-    array = array[:, :, None] if array.ndim == 3 else array
-    count, times, parts, points = array.shape
-    if (
-        not count
-        or times < LEAST_TIMES
-        or points < LEAST_POINTS
-        or not 0 < parts <= MOST_COMPONENTS
-    ):
-        raise InputError(
-            f"The field has {times} times, {parts} components and {points} points. It needs at "
-            f"least {LEAST_TIMES} times and {LEAST_POINTS} points, and at most {MOST_COMPONENTS} "
-            "components. Check that the axes are (trajectory, time, component, x)."
-        )
-    if not np.isfinite(array).all():
-        raise InputError(
-            "The field holds NaN or infinite values. Remove those trajectories or times."
-        )
-    components = list(names or "uvwz"[:parts])
-    valid = all(name.isidentifier() and name not in (*FUNCTIONS, "sqrt") for name in components)
-    if len(set(jet_names(components))) != len(jet_names("uvwz"[:parts])) or not valid:
-        raise InputError(
-            f"The field has {parts} components. Give --columns as many plain, distinct names."
-        )
-    if array.dtype.kind == "c":
-        components = [f"{name}{part}" for part in ("_re", "_im") for name in components]
-        array = np.concatenate([array.real, array.imag], 2)
-    return array, components
+        moving = np.flatnonzero(self.problem.alone[: len(self.terms)] > MOST_DRIFT)
+        self.problem = replace(self.problem, spectrum=spectrum_of(changes[:, moving]))
+        self._usable = list(range(len(self.terms)))
+        self._known: list[tuple[Sum, Candidate]] = []
+        self.zeros: list[Candidate] = []  # totals that vanish, as a symmetry or a constraint makes
 
+    def conserved(self, tolerance: float) -> Iterator[Candidate]:
+        yield from self._pointwise()
+        laws: list[tuple[Array, Candidate]] = []
+        for found in islice(steady_sums(self.problem, self._usable, (), tolerance), MOST_SUMS):
+            found, law = self._candidate(found, self._known)
+            self._known.append((found, law))
+            values = self.data.means(self.totals[:, found.support] @ found.weights)
+            flow = _norm(self._flows[:, found.support] @ found.weights) / np.sqrt(len(self.totals))
+            if all(self.terms[k] in self.densities.fluxes for k in found.support):
+                continue  # a boundary condition
+            if np.abs(values).max() < flow * min(10 * max(found.drift, tolerance), MOST_DRIFT):
+                self.zeros.append(law)
+            elif not any(self._is_repeat(law, values, *other) for other in laws):
+                laws.append((values, law))
+                yield law
 
-def _seam(fields: Array) -> float:
-    """Fourth differences across the ends, over the largest elsewhere."""
-    sample = fields[:40, :: 1 + fields.shape[1] // 10]
-    rough = np.abs(np.diff(np.concatenate([sample, sample[..., :4]], -1).astype(float), 4))
-    return float(np.median(rough[..., -4:].max(-1) / (rough[..., :-4].max(-1) + 1e-300)))
+    def balanced(self, tolerance: float) -> Iterator[Candidate]:
+        """Amounts and energies, with losses, decay or fluxes for their rates.
 
-
-def _doubts(fields: Array) -> list[str]:
-    if _seam(fields) > SEAM:
-        return [
-            "The field does not join up at its ends, so it is not periodic. "
-            "Its derivatives are wrong there, and laws will be missed."
+        Every total has some rate. With any other quantity or rate, it is an equation of motion.
+        """
+        count, definite = len(self.terms), self.densities.definite
+        usable = [self.terms[k] for k in self._usable]
+        terms = [
+            k for k in self._usable if self.terms[k] in definite or self.terms[k].op == "symbol"
         ]
-    power = np.abs(np.fft.rfft(fields[:40, :: 1 + fields.shape[1] // 10])[..., 1:]) ** 2
-    tail = math.sqrt(power[..., 2 * power.shape[-1] // 3 :].sum() / (power.sum() + 1e-300))
-    if tail > UNRESOLVED:
-        return [
-            f"The field is under-resolved or noisy: the shortest third of its wavelengths holds "
-            f"{percent(tail)} of its amplitude. Laws with derivatives may be missed; "
-            "a finer grid would help."
-        ]
-    return []
+        terms += [count + k for k, rate in enumerate(self.rates) if rate in (ONE, *usable)]
+
+        def suits(found: Sum) -> bool:
+            own = [self.terms[k] for k in found.support if k < count]
+            rates = [self.rates[k - count] for k in found.support if k >= count]
+            allowed = {ONE, *own, *definite, *self.densities.fluxes}
+            return bool(rates) and allowed.issuperset(rates)
+
+        known = [pair for pair in self._known if pair[0].drift < tolerance or pair[1] in self.zeros]
+        rough = [pair for pair in self._known if pair not in known]
+        sums = steady_sums(self.problem, terms, [s for s, _ in known], LOOSE_SOLVER_DRIFT, suits)
+        budgets: list[tuple[Array, Candidate]] = []
+        for found in islice(sums, MOST_SUMS):
+            found, law = self._candidate(found, known)
+            known.append((found, law))
+            own = np.array(found.support) < count
+            values = self.totals[:, np.compress(own, found.support)] @ found.weights[own]
+            if not any(self._is_repeat(law, values, *other) for other in budgets):
+                budgets.append((values, law))
+                yield replace(law, restates=self._restated(found, rough))
+
+    def nearest(self) -> Iterator[tuple[Candidate, str]]:
+        """The steadiest single terms that are no finding, each with the reason."""
+        problem = self.problem.beyond([found for found, _ in self._known])
+        for k in sorted(
+            self._usable, key=lambda k: (self.terms[k].op != "symbol", problem.alone[k])
+        ):
+            if doubt := problem.doubt(problem.fitted((k,))):
+                yield Candidate(self.terms[k], FOUND_BY), doubt
+
+    def _pointwise(self) -> Iterator[Candidate]:
+        """Sums of components that change nowhere. The last of each then adds nothing."""
+        linear = [k for k, term in enumerate(self.terms) if term.op == "symbol"]
+        linear = [k for k in linear if self.terms[k] in self.densities.plain]
+        sizes = np.linalg.norm(self._flows[:, linear], axis=0)
+        flows = triangular(self._flows[:, linear] / sizes)
+        for weights in dependencies(flows, np.eye(len(linear)), POINTWISE) if linear else ():
+            used = np.flatnonzero(np.abs(weights) > 10 * POINTWISE)
+            terms, weights = [self.terms[linear[k]] for k in used], (weights / sizes)[used]
+            factor = (flows * sizes)[:, used]
+            misfit = _norm(factor @ weights) ** 2 + ROUND_OFF**2
+            expr, errors = snapped(terms, factor, weights, SNAP_ALLOWANCE * misfit, misfit)
+            self._usable = [k for k in self._usable if terms[-1].value not in self.terms[k].symbols]
+            yield Candidate(expr, FOUND_BY, "exact", errors)
+
+    def _candidate(
+        self, found: Sum, known: Sequence[tuple[Sum, Candidate]]
+    ) -> tuple[Sum, Candidate]:
+        """With the simplest numbers that fit as well, and the sum with those for its weights."""
+        count = len(self.terms)
+        own, rest = (
+            [k for k in found.support if k < count],
+            [k for k in found.support if k >= count],
+        )
+        terms, changes = [self.terms[k] for k in own], self.problem.changes
+        misfit = _norm(changes[:, found.support] @ found.weights) ** 2
+        # A smooth misfit has far fewer degrees of freedom than rows: about one for each run.
+        unit = misfit / self.data.count
+        basis, factor = np.linalg.qr(changes[:, rest])
+        left = changes[:, own] - basis @ (basis.T @ changes[:, own])
+        fitted = found.weights[: len(own)]
+        expr, errors = snapped(terms, left, fitted, SNAP_ALLOWANCE * misfit, unit)
+        weights = _weights_in(expr, terms) if len(terms) > 1 else np.ones(1)
+        law = Candidate(
+            expr if len(terms) > 1 else terms[0],
+            FOUND_BY,
+            "exact" if found.drift < LOOSE_SOLVER_DRIFT else "inexact",
+            errors,
+            known=tuple(law.expr for _, law in known if law.rate is None),
+        )
+        if rest:
+            rates = [self.rates[k - count] for k in rest]
+            inverse = np.linalg.inv(factor)
+            numbers = -inverse @ basis.T @ changes[:, own] @ weights
+            scale = np.linalg.norm(weights) / np.linalg.norm(fitted)
+            spreads = np.linalg.norm(inverse, axis=1) * np.sqrt(unit) * scale
+            numbers = np.array([*map(_shortest, numbers, spreads)])
+            rate = add(*(float(number) * term for number, term in zip(numbers, rates, strict=True)))
+            rate_errors = dict(zip(rates, spreads.tolist(), strict=True))
+            law, weights = replace(law, rate=rate, rate_errors=rate_errors), np.r_[weights, numbers]
+        return replace(found, weights=weights), law
+
+    def _is_repeat(self, law: Candidate, values: Array, others: Array, other: Candidate) -> bool:
+        """Whether it is the other by parts, as it may be if one component derives from another."""
+        plain = {name for term in self.densities.plain for name in term.symbols}
+        if law.expr.symbols | other.expr.symbols <= plain:
+            return False
+        ratios = np.abs(values / others)
+        return any(np.allclose(ratios, ratio, SAME_VALUE, 0) for ratio in (0.5, 1, 2))
+
+    def _restated(self, found: Sum, rough: Sequence[tuple[Sum, Candidate]]) -> tuple[Expr, ...]:
+        flows, rest = self.problem.flows, self.problem.beyond([found]).flows
+        return tuple(
+            law.expr
+            for one, law in rough
+            if _norm(rest[:, one.support] @ one.weights)
+            < ROUGH_SINE * _norm(flows[:, one.support] @ one.weights)
+        )
 
 
-def _in_densities(result: Result, meanings: dict[str, Expr], jet: Sequence[str]) -> Result:
-    def worded(text: str) -> Expr:
-        return parse(text, meanings).substitute(meanings)
+def _norm(values: Array) -> float:
+    return float(np.linalg.norm(values))
 
-    def translated(formula: Formula) -> Formula:
-        tree = formula.tree.substitute(meanings)
-        errors = {str(worded(term)): error for term, error in formula.uncertainties.items()}
-        if worst := formula.worst:
-            worst = {**worst, "terms": {str(worded(t)): s for t, s in worst["terms"].items()}}
-        return replace(
-            formula, expression=str(tree), display=str(worded(formula.display)), tree=tree,
-            complexity=tree.complexity, uncertainties=errors, variables=tuple(jet), worst=worst,
-        )  # fmt: skip
 
-    labels = {name: str(term) for name, term in meanings.items()}
-    front = [{**point, "expression": str(worded(point["expression"]))} for point in result.pareto]
-    assert result.held_out is not None
-    return replace(
-        result.with_entries((key, translated(formula)) for key, formula in result.entries()),
-        is_field=True,
-        symbols={name: name for name in jet},
-        variables=tuple(jet),
-        noise={labels[name]: levels for name, levels in result.noise.items()},
-        searched=(f"sums of the integrals of {', '.join(labels.values())}",),
-        pareto=tuple(front),
-        held_out=replace(result.held_out, names=tuple(labels.values())),
-    )
+def _weights_in(expr: Expr, terms: Sequence[Expr]) -> Array:
+    """The weights with which `terms` sum to `expr`."""
+    atoms = list({atom: None for one in (expr, *terms) for _, atom in atoms_of(one)})
+    table = np.zeros((len(terms) + 1, len(atoms)))
+    for row, one in zip(table, (*terms, expr), strict=True):
+        for weight, atom in atoms_of(one):
+            row[atoms.index(atom)] += weight
+    return np.linalg.lstsq(table[:-1].T, table[-1])[0]
+
+
+def _shortest(value: float, error: float) -> float:
+    numbers = (number for number, is_fraction in simple_numbers(value, error) if not is_fraction)
+    return next((number for number in numbers if abs(number - value) <= error / 2), value)

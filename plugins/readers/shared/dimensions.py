@@ -13,7 +13,7 @@ import numpy as np
 from ngcg.errors import InputError, listing, shown
 from ngcg.tables import Column, ReadContext, Table, check_size, header_role
 
-_COMPONENT_AXIS = re.compile("var|comp|species|state|channel|axis|dim|coord|xyz", re.IGNORECASE)
+COMPONENT_AXIS = re.compile("var|comp|species|state|channel|axis|dim|coord|xyz", re.IGNORECASE)
 _CELL_EDGES = ("_bnds", "_bounds")
 
 
@@ -88,7 +88,7 @@ def _runs(
     if group := context.options.group:
         return [axis for axis in axes if axis in group.split(",")]
     before = [v.dimensions[: v.dimensions.index(time)] for v in series if v.values.ndim > 1]
-    outer = [a for a in axes if not _COMPONENT_AXIS.search(a) and all(a in own for own in before)]
+    outer = [a for a in axes if not COMPONENT_AXIS.search(a) and all(a in own for own in before)]
     return [axis for axis in axes if header_role(axis) == "label"] or outer[:1]
 
 

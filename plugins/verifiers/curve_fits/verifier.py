@@ -32,7 +32,8 @@ class CurveFitVerifier:
         candidate, train, survey = context.candidate, context.train, context.survey
         if candidate is None or train is None or survey is None:  # then nothing was fitted
             return Verdict("laws")
-        if candidate.origin == "derived":  # its equations were fitted, and their kind tests those
+        # Its equations were fitted, or its series has variables of its own: its kind tests those.
+        if candidate.origin == "derived" or survey.names != train.names:
             return Verdict("laws")
         series = context.series or candidate.expr
         suspect = Suspect(

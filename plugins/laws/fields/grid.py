@@ -1,0 +1,188 @@
+"""The cells of a field: their sizes, which of them hold values, and the regions that they form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ngcg.data import Array, Indices
+from ngcg.errors import InputError, listing, percent, unknown
+from ngcg.tables import ReadContext
+from ngcg_plugins.laws.fields import boundaries
+from ngcg_plugins.laws.fields.axes import LEAST_POINTS, Axis, axis_of
+from ngcg_plugins.laws.fields.field import Field
+
+PARTS = {1: 8, 2: 3, 3: 2}  # of each axis, by the number of axes: eight or nine regions in all
+SKEW = 0.93  # of the cuts between regions, so that no symmetric pattern fits them exactly
+MOST_LINES = 256  # along an axis, to see what happens at its ends
+UNRESOLVED = 0.01  # the amplitude in the top third of wavenumbers, over that in all
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """axes: in the order of the arrays'. weights: (*space), zero where no component has a value.
+
+    missing: (component, *space), the cells that the source leaves empty, such as land.
+    masked: (*space), those that a mask leaves out. static: fields that have no time.
+    """
+
+    axes: tuple[Axis, ...]
+    weights: Array
+    missing: NDArray[np.bool_]
+    masked: NDArray[np.bool_]
+    static: Mapping[str, Array]
+
+    @property
+    def is_globe(self) -> bool:
+        return any(axis.coordinate.kind != "flat" for axis in self.axes)
+
+    @cached_property
+    def has_holes(self) -> bool:
+        return bool(self.missing.any() or self.masked.any())
+
+    @property
+    def is_box(self) -> bool:
+        """Whether it is flat and whole, so that derivatives commute and integrate by parts."""
+        return not (self.is_globe or self.has_holes)
+
+    @property
+    def element(self) -> str:
+        """What follows the density in an integral."""
+        if self.is_globe or any(axis.centres is None for axis in self.axes):
+            return "dV" if any(axis.name == "z" for axis in self.axes) else "dA"
+        return " ".join(sorted(f"d{axis.name}" for axis in self.axes))
+
+    def cropped(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
+        """(..., *space), without a last cell that repeats the first."""
+        return _cropped(values, self.axes)
+
+    @cached_property
+    def regions(self) -> dict[str, Indices]:
+        """The flat indices of the cells in each, by a name that says where it is."""
+        cells = np.arange(self.weights.size).reshape(self.weights.shape)
+        regions = {}
+        for parts in product(*(_parts(axis, PARTS[len(self.axes)]) for axis in self.axes)):
+            own = cells[tuple(span for span, _ in parts)].ravel()
+            if len(own := own[self.weights.ravel()[own] > 0]):
+                regions[" and ".join(name for _, name in reversed(parts))] = own
+        return regions
+
+
+def grid_of(
+    field: Field, sample: Array, walls: Collection[str] | None, context: ReadContext
+) -> Grid:
+    """sample: (snapshot, component, *space). walls: None leaves them to the data."""
+    names = {name: c.axis for c in field.coordinates for name in (c.axis, c.label)}
+    for name in set(walls or ()) - names.keys():
+        raise unknown("axis", name, sorted(names))
+    walled = {names[name] for name in walls or ()}
+    masks = {name: own for name, values in field.static.items() if (own := _mask(values, sample))}
+    masked = reduce(
+        np.logical_or, (own[0] for own in masks.values()), np.zeros_like(sample[0, 0]) > 0
+    )
+    axes = []
+    for place, coordinate in enumerate(field.coordinates):
+        lines = _lines(np.where(masked, np.nan, sample) if masks else sample, place)
+        axes.append(
+            axis_of(coordinate, lines, None if walls is None else coordinate.axis not in walled)
+        )
+        _tell_doubts(axes[-1], lines, walls is None, context)
+    missing, masked = _cropped(~np.isfinite(sample[0]), axes), _cropped(masked, axes)
+    weights = _weights(field, axes) * ~(missing.all(0) | masked)
+    if not np.isfinite(weights).all() or (weights < 0).any() or not weights.any():
+        raise InputError(
+            "The field holds only NaN, or its cells have no size. Check its values, its "
+            "coordinates and its cell measure."
+        )
+    static = {
+        name: np.nan_to_num(_cropped(values, axes))
+        for name, values in field.static.items()
+        if name not in masks
+    }
+    text = "; ".join(map(str, sorted(axes, key=lambda axis: axis.name)))
+    context.note(f"Axes: {text}.")
+    if empty := np.mean(missing.all(0) | masked):
+        why = f"the mask {listing(masks)} leaves them out" if masks else "they hold no values"
+        context.note(f"Left out {percent(empty)} of the cells, since {why}.")
+    if (missing != missing[0]).any():
+        context.note("A component counts as zero where it has no value and another has.")
+    return Grid(tuple(axes), weights, missing, masked, static)
+
+
+def _cropped(values: NDArray[np.generic], axes: Sequence[Axis]) -> NDArray[np.generic]:
+    return values[(..., *(slice(axis.size) for axis in axes))]
+
+
+def _lines(sample: Array, place: int) -> Array:
+    """(snapshot, component, line, cell) along one axis."""
+    lines = np.moveaxis(sample, place + 2, -1)
+    lines = lines.reshape(*sample.shape[:2], -1, lines.shape[-1])
+    return lines[:, :, :: math.ceil(lines.shape[2] / MOST_LINES)]
+
+
+def _mask(values: Array, sample: Array) -> tuple[NDArray[np.bool_]] | None:
+    """The cells that a field of zeros and ones leaves out: those in which nothing changes."""
+    if not np.isin(np.nan_to_num(values), (0, 1)).all():
+        return None
+    changes = (np.nan_to_num(sample) != np.nan_to_num(sample[0])).any((0, 1))
+    for side in (np.nan_to_num(values) == 0, values == 1):
+        if not (changes & side).any():
+            return (np.broadcast_to(side, changes.shape),)
+    return None
+
+
+def _weights(field: Field, axes: Sequence[Axis]) -> Array:
+    widths = [np.ones(axis.size) if axis.name in field.measured else axis.widths for axis in axes]
+    weights = reduce(np.multiply.outer, widths)
+    if field.measure is None:
+        return weights
+    return weights * np.nan_to_num(_cropped(field.measure, axes))
+
+
+def _tell_doubts(axis: Axis, lines: Array, is_guessed: bool, context: ReadContext) -> None:
+    label = axis.coordinate.label
+    if axis.size < axis.coordinate.size:
+        context.note(f"The last grid point in {label} repeats the first, and was left out.")
+    if axis.coordinate.kind != "flat" or not axis.has_derivatives:
+        return
+    if is_guessed and not (axis.is_periodic or axis.coordinate.is_stated):
+        context.warn(
+            f"The field does not join up at the ends of {label}, so it is not periodic there and "
+            f"was taken to have walls. --walls {label} says so."
+        )
+    lines = lines[..., : axis.size]
+    if not axis.is_periodic or axis.size < 2 * LEAST_POINTS or not np.isfinite(lines).all():
+        return
+    if not boundaries.wraps(lines):
+        context.warn(
+            f"The field does not join up at the ends of {label}, so it is not periodic there. Its "
+            f"derivatives are wrong, and laws will be missed. Add {label} to --walls."
+        )
+        return
+    power = (np.abs(np.fft.rfft(lines)[..., 1:]) ** 2).sum((0, 2))
+    floor = 1e-20 * axis.size * (lines**2).sum((0, 2, 3)) + 1e-300  # for one that is flat along it
+    tail = np.sqrt(power[:, 2 * power.shape[1] // 3 :].sum(1) / (power.sum(1) + floor)).max()
+    if tail > UNRESOLVED:
+        context.warn(
+            f"The field is under-resolved or noisy in {label}: the shortest third of its "
+            f"wavelengths holds {percent(tail)} of its amplitude. Laws with derivatives may be "
+            "missed; a finer grid would help."
+        )
+
+
+def _parts(axis: Axis, count: int) -> list[tuple[slice, str]]:
+    """Stretches of an axis, each with its range in words."""
+    cuts = np.unique(np.round(axis.size * np.linspace(0, 1, count + 1) ** SKEW).astype(int))
+    places = np.arange(axis.size) if axis.centres is None else axis.centres
+    digits = 3 + max(0, int(np.log10(np.abs(places).max() / (np.ptp(places) or 1) + 1)))
+    parts = []
+    for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+        low, high = (float(f"{at:.{digits}g}") for at in sorted(places[[start, end - 1]]))
+        parts.append((slice(start, end), f"{low:.12g} ≤ {axis.coordinate.label} ≤ {high:.12g}"))
+    return parts
