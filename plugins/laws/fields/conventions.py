@@ -163,7 +163,7 @@ def places_of(dataset: Dataset, variable: DataArray) -> list[DataArray]:
 
 
 def polygon_areas(dataset: Dataset, places: Sequence[DataArray]) -> DataArray | None:
-    """From the corners of each cell, as a fan of spherical triangles (Van Oosterom and Strackee)."""
+    """From their corners, as fans of spherical triangles (Van Oosterom and Strackee 1983)."""
     east, north = (_edges(dataset, place) for place in places)
     if east is None or north is None or east.shape[-1] < 3:
         return None

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, islice, permutations
+from math import floor, log10
 
 import numpy as np
 
@@ -21,6 +22,8 @@ TIERS = (
 )  # fmt: skip
 FACTOR_ORDER = 2  # the most derivatives on one factor: integration by parts shares them out
 MOST_GROUPED = 8  # components: among more, no vectors are guessed
+ANGLE_RANGE = 2.5  # over a smaller range, cos(u) is its Taylor series
+DIRECTED = 0.75  # in degrees: u_x**2 is less likely than u_x**2 + u_y**2, and than u**3
 MOST_STATIC = 4  # fields with no time that may weight a density
 
 Factor = tuple[str, str]  # a component, and the axes of its derivative
@@ -32,28 +35,35 @@ class Densities:
     """terms: the simplest first. fluxes: the total derivatives, which depend on the walls alone.
 
     definite: those that keep their sign, as amounts, energies and losses do.
-    plain: those with no derivative.
+    amounts: those of at most second degree with no derivative, as masses and momenta are.
     """
 
     terms: Sequence[Expr]
     fluxes: frozenset[Expr]
     definite: frozenset[Expr]
-    plain: frozenset[Expr]
+    amounts: frozenset[Expr]
 
 
 def densities(
     calculus: Calculus,
-    positive: Collection[str],
-    angles: Collection[str],
+    ranges: Mapping[str, tuple[float, float]],
     extra: Sequence[Expr],
     effort: str,
 ) -> Densities:
-    """positive, angles: the components that stay above zero, and that are wide enough to turn."""
+    """ranges: the least and the greatest value of each component. extra: the user's own."""
+    positive = [name for name, (low, _) in ranges.items() if low > 0]
+    # One component has powers enough to mimic a cosine.
+    angles = [
+        n for n, (low, high) in ranges.items() if high - low > ANGLE_RANGE and len(ranges) > 1
+    ]
     components, grid, most = calculus.components, calculus.grid, MOST_MONOMIALS[effort]
     terms = [*map(symbol, components), *extra, *islice(_invariants(calculus, positive), most)]
     terms += [call("cos", symbol(name)) for name in angles]
     terms += islice(_weighted(calculus), most)
-    terms += monomials(components, calculus.axes, min(calculus.highest, FACTOR_ORDER), most)
+    order, plain = min(calculus.highest, FACTOR_ORDER), {*components, *calculus.static}
+    terms += [
+        _centred(t, ranges, calculus) for t in monomials(components, calculus.axes, order, most)
+    ]
     walls = [axis.name for axis in grid.axes if axis.name in calculus.axes and not axis.is_periodic]
     fluxes = [*islice(_fluxes(components, sorted(walls)), most // 2)] if grid.is_box else []
     inverses = {_product([(c, "")]) * symbol(f"{c}_{INVERSE}") for c in components}
@@ -62,7 +72,7 @@ def densities(
         terms,
         frozenset(fluxes),
         frozenset(t for t in terms if t in inverses or _is_definite(t, positive)) - {*fluxes},
-        frozenset(t for t in terms if t.symbols <= {*components, *calculus.static}),
+        frozenset(t for t in terms if t.symbols <= plain and _weight(t, calculus)[0] <= 2),
     )
 
 
@@ -112,6 +122,21 @@ def _independent(alike: Sequence[Monomial]) -> Iterator[Monomial]:
             yield monomial
         else:
             rows.pop()
+
+
+def _centred(term: Expr, ranges: Mapping[str, tuple[float, float]], calculus: Calculus) -> Expr:
+    """If h is near 1000, h*u_x is nearly a total derivative, and so nearly constant for no reason.
+
+    (h - 1000)*u_x has the same total, and is not.
+    """
+    powers = [split_power(factor) for factor in term.factors()]
+    if sum(len(calculus.symbols[base.value][1]) * power for base, power in powers) % 2 == 0:
+        return term
+    shifted = {}
+    for name, (low, high) in ranges.items():
+        if 0 < high - low < 2 * abs(high + low):
+            shifted[name] = symbol(name) - round((low + high) / 2, -floor(log10((high - low) / 2)))
+    return term.substitute(shifted)
 
 
 def _invariants(calculus: Calculus, positive: Collection[str]) -> Iterator[Expr]:
@@ -193,7 +218,7 @@ def _product(monomial: Sequence[Factor]) -> Expr:
 
 
 def _weight(term: Expr, calculus: Calculus) -> tuple[float, int]:
-    """Its degree and its derivatives; among equals, the shortest."""
+    """Its degree and its derivatives, and more if it favours an axis. Among equals, the shortest."""
 
     def size(node: Expr) -> float:
         base, exponent = split_power(node)
@@ -205,7 +230,12 @@ def _weight(term: Expr, calculus: Calculus) -> tuple[float, int]:
         sizes = [size(part) for part in node.args] or [0.0]
         return sum(sizes) if node.op == "multiply" else max(sizes) + 2 * (node.op != "add")
 
-    return size(term), term.complexity
+    powers = [split_power(factor)[0] for factor in term.factors()]
+    alongs = [
+        calculus.symbols.get(base.value, (0, ""))[1] for base in powers if base.op == "symbol"
+    ]
+    is_directed = len(calculus.axes) > 1 and any(along not in ("", INVERSE) for along in alongs)
+    return size(term) + (DIRECTED if is_directed else 0), term.complexity
 
 
 def _is_definite(term: Expr, positive: Collection[str]) -> bool:

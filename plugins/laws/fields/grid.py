@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -182,7 +182,7 @@ def _parts(axis: Axis, count: int) -> list[tuple[slice, str]]:
     places = np.arange(axis.size) if axis.centres is None else axis.centres
     digits = 3 + max(0, int(np.log10(np.abs(places).max() / (np.ptp(places) or 1) + 1)))
     parts = []
-    for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+    for start, end in pairwise(cuts):
         low, high = (float(f"{at:.{digits}g}") for at in sorted(places[[start, end - 1]]))
         parts.append((slice(start, end), f"{low:.12g} ≤ {axis.coordinate.label} ≤ {high:.12g}"))
     return parts

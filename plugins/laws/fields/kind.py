@@ -22,6 +22,7 @@ from ngcg_plugins.laws.fields.series import Ledger
 from ngcg_plugins.laws.fields.sums import MOST_DRIFT, TERM_GAIN
 
 SPARE_LAWS, SPARE_BUDGETS = 6, 2  # beyond one for each component: a linear equation has no end
+MOST_SOUGHT = 20  # likewise, of which the simplest are kept
 NEAR_MISSES = 3
 BUDGETS = Section(
     "balance_laws",
@@ -58,19 +59,19 @@ class FieldLaws(LawKind):
         if not (self._ledger and self._densities):  # it was switched on for a table
             return
         self._train, terms = context.train, self._densities.terms
-        search = Search(self._densities, self._ledger, context.train)
+        search = Search(self._densities, self._ledger, context.train, context.is_lone)
         context.searched(f"sums of the integrals of {', '.join(map(str, terms))}")
-        laws = [*search.conserved(context.tolerance)]
+        laws = [*islice(search.conserved(context.tolerance), self._components + MOST_SOUGHT)]
         # A run from rest has no momentum. Many zeros are a symmetry of the start, and no laws.
-        is_few = len(search.zeros) <= self._components + NEAR_MISSES
-        plain = self._densities.plain
-        told = [law for law in search.zeros if is_few and plain.issuperset(law.terms)]
-        if zeros := [law.expr for law in search.zeros if law not in told]:
-            self._note(f"Zero throughout, as by a symmetry or a constraint: {listing(zeros)}.")
-        self.leading = self._simplest([*told, *laws], SPARE_LAWS, "conserved")
+        if len(search.zeros) <= self._components:
+            laws += search.zeros
+        else:
+            zeros = listing(law.expr for law in search.zeros)
+            self._note(f"These totals are zero throughout, as by a symmetry: {zeros}.")
+        self.leading = self._simplest(laws, SPARE_LAWS, "conserved")
         if context.seconds_left > 0:
             context.searched(f"rates that are sums of {', '.join(map(str, search.rates))}")
-            budgets = [*search.balanced(context.tolerance)]
+            budgets = [*islice(search.balanced(context.tolerance), self._components + MOST_SOUGHT)]
             self.leading = [*self.leading, *self._simplest(budgets, SPARE_BUDGETS, "balanced")]
         if not self.leading:
             misses = dict(islice(search.nearest(), NEAR_MISSES))

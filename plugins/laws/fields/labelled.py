@@ -87,7 +87,8 @@ def field_of_labelled(
     coordinates = _coordinates(first, spacings)
     clocks = {v.source: v.clock for v in variables if v.clock is not None}
     clocks = {s: clock for s, clock in clocks.items() if clock.name in s.dataset.variables}
-    times = dict(zip(clocks, conventions.times_of([*clocks.values()], context) if clocks else ()))
+    numbers = conventions.times_of([*clocks.values()], context) if clocks else ()
+    times = dict(zip(clocks, numbers, strict=True))
     pieces = [p for v in variables for p in _pieces(v, first, times.get(v.source), context)]
     measure, measured = _measure(first, sources, coordinates, context)
     if conventions.places_of(first.source.dataset, first.array):  # its own coordinates only count

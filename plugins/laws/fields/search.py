@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ngcg.data import Array, Trajectories
 from ngcg.fitting import dependencies, triangular
-from ngcg.fitting.snapping import simple_numbers, snapped
+from ngcg.fitting.snapping import snapped
 from ngcg.formula import ONE, Expr, add
 from ngcg.laws import Candidate
-from ngcg.precision import LOOSE_SOLVER_DRIFT, ROUGH_SINE, ROUND_OFF
+from ngcg.precision import LOOSE_SOLVER_DRIFT, ROUGH_SINE, ROUND_OFF, SOLVER_DRIFT
 from ngcg_plugins.laws.fields.densities import Densities
 from ngcg_plugins.laws.fields.series import POINTWISE, SUM_ERROR, Ledger
-from ngcg_plugins.laws.fields.sums import MOST_DRIFT, Problem, Sum, spectrum_of, steady_sums
+from ngcg_plugins.laws.fields.sums import (
+    MOST_DRIFT,
+    TERM_GAIN,
+    Problem,
+    Selection,
+    Sum,
+    spectrum_of,
+)
 from ngcg_plugins.laws.fields.totals import atoms_of
 
 FOUND_BY = "fields"
@@ -24,14 +31,17 @@ FLOW_ROWS = 3000  # the size of a flow is wanted only to a few percent
 VANISHING = 3 * MOST_DRIFT  # a flux that drifts less is the error of the derivatives at a wall
 SNAP_ALLOWANCE = 3.0  # times the misfit: a scheme's own error biases the weights as much
 SAME_VALUE = 0.02  # relative: how closely two schemes agree on one total
-MOST_SUMS = 40  # a field that only moves rigidly conserves every density
+GAP = 3.0  # in misfit: how far a sum must beat its rivals, for each fitted number but the first
+ZERO_WITHIN = 30.0  # times its own scatter: a total no further from zero has no value
 
 
 class Search:
     """The columns of its problem are the terms' totals, and then the rates' integrals over time."""
 
-    def __init__(self, densities: Densities, ledger: Ledger, data: Trajectories) -> None:
-        self.densities, self.data = densities, data
+    def __init__(
+        self, densities: Densities, ledger: Ledger, data: Trajectories, is_lone: bool
+    ) -> None:
+        self.densities, self.data, self._is_lone = densities, data, is_lone
         self.terms: list[Expr] = []
         totals, flows, sizes = [], [], []
         stride = 1 + len(data.times) // FLOW_ROWS
@@ -57,6 +67,7 @@ class Search:
             np.pad(self._flows, [(0, 0), (0, len(self.rates))]),
             ranks,
             np.zeros(0),
+            _clashes(self.terms, self.rates),
         )
         moving = np.flatnonzero(self.problem.alone[: len(self.terms)] > MOST_DRIFT)
         self.problem = replace(self.problem, spectrum=spectrum_of(changes[:, moving]))
@@ -67,16 +78,32 @@ class Search:
     def conserved(self, tolerance: float) -> Iterator[Candidate]:
         yield from self._pointwise()
         laws: list[tuple[Array, Candidate]] = []
-        for found in islice(steady_sums(self.problem, self._usable, (), tolerance), MOST_SUMS):
+        most, fluxes = MOST_DRIFT, self.densities.fluxes
+
+        def suits(found: Sum) -> bool:
+            return found.drift <= most and self._stands_out(found, self._usable)
+
+        # One run has so few modes at its walls that some fluxes always cancel.
+        terms = [k for k in self._usable if not (self._is_lone and self.terms[k] in fluxes)]
+        selection = Selection(self.problem, terms, tolerance, suits)
+        for found in selection:
             found, law = self._candidate(found, self._known)
-            self._known.append((found, law))
             values = self.data.means(self.totals[:, found.support] @ found.weights)
             flow = _norm(self._flows[:, found.support] @ found.weights) / np.sqrt(len(self.totals))
-            if all(self.terms[k] in self.densities.fluxes for k in found.support):
-                continue  # a boundary condition
-            if np.abs(values).max() < flow * min(10 * max(found.drift, tolerance), MOST_DRIFT):
+            is_zero = np.abs(values).max() < ZERO_WITHIN * max(found.drift, tolerance) * flow
+            if is_zero and len(found.support) == 1 and law.expr not in self.densities.amounts:
+                self._usable.remove(found.support[0])
+                selection.terms.remove(found.support[0])
+                continue
+            self._known.append((found, law))
+            selection.known.append(found)
+            if is_zero and len(found.support) == 1:
                 self.zeros.append(law)
-            elif not any(self._is_repeat(law, values, *other) for other in laws):
+            is_boundary = all(self.terms[k] in fluxes for k in found.support)
+            if not (is_zero or is_boundary or any(self._is_repeat(law, values, *o) for o in laws)):
+                # The scheme is then so good that a larger drift is the physics', and no error.
+                if found.drift < SOLVER_DRIFT and not law.is_sum:
+                    most = MOST_DRIFT / TERM_GAIN
                 laws.append((values, law))
                 yield law
 
@@ -95,16 +122,19 @@ class Search:
         def suits(found: Sum) -> bool:
             own = [self.terms[k] for k in found.support if k < count]
             rates = [self.rates[k - count] for k in found.support if k >= count]
-            allowed = {ONE, *own, *definite, *self.densities.fluxes}
-            return bool(rates) and allowed.issuperset(rates)
+            allowed = {*own, *definite, *self.densities.fluxes}
+            # A constant in the rate of anything but an amount hides the level of one run.
+            allowed |= {ONE} if all(term.op == "symbol" for term in own) else set()
+            return bool(rates) and allowed.issuperset(rates) and self._stands_out(found, terms)
 
         known = [pair for pair in self._known if pair[0].drift < tolerance or pair[1] in self.zeros]
         rough = [pair for pair in self._known if pair not in known]
-        sums = steady_sums(self.problem, terms, [s for s, _ in known], LOOSE_SOLVER_DRIFT, suits)
+        selection = Selection(self.problem, terms, LOOSE_SOLVER_DRIFT, suits)
+        selection.known += [found for found, _ in known]
         budgets: list[tuple[Array, Candidate]] = []
-        for found in islice(sums, MOST_SUMS):
+        for found in selection:
             found, law = self._candidate(found, known)
-            known.append((found, law))
+            selection.known.append(found)
             own = np.array(found.support) < count
             values = self.totals[:, np.compress(own, found.support)] @ found.weights[own]
             if not any(self._is_repeat(law, values, *other) for other in budgets):
@@ -120,10 +150,18 @@ class Search:
             if doubt := problem.doubt(problem.fitted((k,))):
                 yield Candidate(self.terms[k], FOUND_BY), doubt
 
+    def _stands_out(self, found: Sum, terms: Sequence[int]) -> bool:
+        """On few runs, some terms may vary in far fewer ways than the spectrum shows."""
+        if not self._is_lone or len(found.support) < 3:
+            return True
+        law = self._candidate(found, ())[1]
+        fitted = len(law.errors) + len(law.rate_errors)
+        return fitted < 2 or self.problem.gap(found, terms) > GAP ** (fitted - 1)
+
     def _pointwise(self) -> Iterator[Candidate]:
         """Sums of components that change nowhere. The last of each then adds nothing."""
         linear = [k for k, term in enumerate(self.terms) if term.op == "symbol"]
-        linear = [k for k in linear if self.terms[k] in self.densities.plain]
+        linear = [k for k in linear if self.terms[k] in self.densities.amounts]
         sizes = np.linalg.norm(self._flows[:, linear], axis=0)
         flows = triangular(self._flows[:, linear] / sizes)
         for weights in dependencies(flows, np.eye(len(linear)), POINTWISE) if linear else ():
@@ -166,7 +204,7 @@ class Search:
             numbers = -inverse @ basis.T @ changes[:, own] @ weights
             scale = np.linalg.norm(weights) / np.linalg.norm(fitted)
             spreads = np.linalg.norm(inverse, axis=1) * np.sqrt(unit) * scale
-            numbers = np.array([*map(_shortest, numbers, spreads)])
+            numbers = np.array([*map(_shortest, numbers, spreads * np.sqrt(self.data.count))])
             rate = add(*(float(number) * term for number, term in zip(numbers, rates, strict=True)))
             rate_errors = dict(zip(rates, spreads.tolist(), strict=True))
             law, weights = replace(law, rate=rate, rate_errors=rate_errors), np.r_[weights, numbers]
@@ -174,7 +212,7 @@ class Search:
 
     def _is_repeat(self, law: Candidate, values: Array, others: Array, other: Candidate) -> bool:
         """Whether it is the other by parts, as it may be if one component derives from another."""
-        plain = {name for term in self.densities.plain for name in term.symbols}
+        plain = {name for term in self.densities.amounts for name in term.symbols}
         if law.expr.symbols | other.expr.symbols <= plain:
             return False
         ratios = np.abs(values / others)
@@ -194,6 +232,13 @@ def _norm(values: Array) -> float:
     return float(np.linalg.norm(values))
 
 
+def _clashes(terms: Sequence[Expr], rates: Sequence[Expr]) -> NDArray[np.bool_]:
+    """(column, column): whether two of the terms, or two of the rates, have a product in common."""
+    sides = enumerate((terms, rates))
+    atoms = [{(side, atom) for _, atom in atoms_of(term)} for side, own in sides for term in own]
+    return np.array([[not one.isdisjoint(other) for other in atoms] for one in atoms])
+
+
 def _weights_in(expr: Expr, terms: Sequence[Expr]) -> Array:
     """The weights with which `terms` sum to `expr`."""
     atoms = list({atom: None for one in (expr, *terms) for _, atom in atoms_of(one)})
@@ -205,5 +250,6 @@ def _weights_in(expr: Expr, terms: Sequence[Expr]) -> Array:
 
 
 def _shortest(value: float, error: float) -> float:
-    numbers = (number for number, is_fraction in simple_numbers(value, error) if not is_fraction)
-    return next((number for number in numbers if abs(number - value) <= error / 2), value)
+    """`error`: a change that doubles the misfit."""
+    numbers = (float(f"{value:.{digits}g}") for digits in range(1, 16))
+    return next((n for n in numbers if (n - value) ** 2 <= SNAP_ALLOWANCE * error**2), value)

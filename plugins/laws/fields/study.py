@@ -26,7 +26,6 @@ from ngcg_plugins.laws.fields.totals import atoms_of, regional_totals
 
 LEAST_SNAPSHOTS = 12  # in all: with fewer, none can be held out
 SAMPLED, SAMPLED_VALUES = 12, 2**22  # snapshots that show the boundaries; at least three
-ANGLE_RANGE = 2.5  # over a smaller range, cos(u) is its Taylor series
 KIND = "fields"
 
 Formulas = Sequence[str | Expr]
@@ -39,32 +38,25 @@ class FieldStudy(Study):
     context: ReadContext
 
     def discover(self, progress: Monitor | None = None) -> Result:
-        survey = _Pass(self, progress)
-        calculus, names = survey.calculus, survey.calculus.components
-        lows, highs = survey.ranges()
-        positive = [name for name, low in zip(names, lows, strict=True) if low > 0]
-        # One component has powers enough to mimic a cosine.
-        wide = [n for n, width in zip(names, highs - lows, strict=True) if width > ANGLE_RANGE]
-        extra = [survey.parsed(text) for text in self.settings.terms]
-        library = densities(
-            calculus, positive, wide if names[1:] else (), extra, self.settings.effort
-        )
-        study = survey.study_of(library.terms, library)
+        reduction = _Reduction(self, progress)
+        extra = [reduction.parsed(text) for text in self.settings.terms]
+        library = densities(reduction.calculus, reduction.ranges(), extra, self.settings.effort)
+        study = reduction.study_of(library.terms, library)
         for term in extra:
-            if not np.isfinite(survey.ledger.regional(term, study.data().trajectories)).all():
+            if not np.isfinite(reduction.ledger.regional(term, study.data().trajectories)).all():
                 self.context.warn(f"The density {term} is undefined on this field.")
-        return survey.finished(study.discover(progress), study)
+        return reduction.finished(study.discover(progress), study)
 
     def verify(
         self, laws: Formulas, rates: Formulas = (), progress: Monitor | None = None
     ) -> Result:
-        survey = _Pass(self, progress)
-        exprs, changes = ([*map(survey.parsed, texts)] for texts in (laws, rates))
-        study = survey.study_of([*exprs, *changes])
-        return survey.finished(study.verify(exprs, changes, progress), study)
+        reduction = _Reduction(self, progress)
+        exprs, changes = ([*map(reduction.parsed, texts)] for texts in (laws, rates))
+        study = reduction.study_of([*exprs, *changes])
+        return reduction.finished(study.verify(exprs, changes, progress), study)
 
 
-class _Pass:
+class _Reduction:
     """Over the snapshots: a few to settle the grid, and then each of them once."""
 
     def __init__(self, study: FieldStudy, progress: Monitor | None) -> None:
@@ -83,11 +75,12 @@ class _Pass:
         precision = float(np.finfo(np.float32 if is_single else float).eps)
         self.ledger = Ledger({name: len(cells) for name, cells in grid.regions.items()}, precision)
 
-    def ranges(self) -> tuple[Array, Array]:
-        """(component,): the least and the greatest value in the sample."""
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Of each component, in the sample."""
         grid = self.calculus.grid
-        values = grid.cropped(self._sample)[:, :, grid.weights > 0]
-        return np.nan_to_num(values).min((0, 2)), np.nan_to_num(values).max((0, 2))
+        values = np.nan_to_num(grid.cropped(self._sample)[:, :, grid.weights > 0])
+        ends = zip(values.min((0, 2)).tolist(), values.max((0, 2)).tolist(), strict=True)
+        return dict(zip(self._field.components, ends, strict=True))
 
     def parsed(self, text: str | Expr) -> Expr:
         return as_formula(text, [*self.calculus.symbols, *self.calculus.static])

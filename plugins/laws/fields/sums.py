@@ -12,15 +12,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ngcg.data import Array
+from ngcg.fitting import triangular
+from ngcg.stats.evidence import HOPELESS_DRIFT
 from ngcg.stats.noise import MEDIAN_TO_SIGMA
 
 MOST_DRIFT = 0.01  # more is as likely a slow mode as a law that the scheme nearly keeps
 TERM_GAIN = 10.0  # in drift: what each term must bring, since a curve fit's terms bring little
 BY_CHANCE = 1e-4  # the expected number of sums that do as well by chance, for one to be believed
 LONGEST_SUM = 6  # terms, of which each may be a whole sum over the axes
-BEAM, CHILDREN = 60, 6  # sums that are kept at each length, and that any one may contribute
+SIMPLEST = 500  # the product of the ranks of a sum that is extended however it drifts
+BEAM, CHILDREN = 80, 4  # sums that are kept at each length, and that any one may contribute
 
 Support = tuple[int, ...]
 
@@ -36,14 +40,16 @@ class Sum:
 class Problem:
     """changes, flows: (any, term), as good as the centred totals for the norm of any sum.
 
-    ranks: (term,), each one's place among the simplest. spectrum: how much of a usual total lies
-    along each of the ways in which the totals vary, largest first.
+    ranks: (term,), each one's place among the simplest.
+    spectrum: how much of a usual total lies along each way in which the totals vary, largest first.
+    clashes: (term, term), those that cannot be in one sum, since they have a product in common.
     """
 
     changes: Array
     flows: Array
     ranks: Array
     spectrum: Array
+    clashes: NDArray[np.bool_]
 
     def beyond(self, known: Sequence[Sum]) -> Problem:
         """Only the flows that the known laws lack count, or any of those would flatter a sum."""
@@ -56,7 +62,7 @@ class Problem:
     @cached_property
     def alone(self) -> Array:
         """(term,): the drift of each."""
-        return np.linalg.norm(self.changes, axis=0) / (np.linalg.norm(self.flows, axis=0) + 1e-300)
+        return _norms(self.changes) / (_norms(self.flows) + 1e-300)
 
     def fitted(self, support: Support) -> Sum:
         """The weights with the least drift. QR factors keep the digits that a Gram matrix loses."""
@@ -65,25 +71,54 @@ class Problem:
         return Sum(support, inverse @ axes[0], 1 / (sizes[0] + 1e-300))
 
     def sums(self, terms: Sequence[int]) -> Iterator[Sum]:
-        """The steadiest of each length, among these terms."""
+        """The steadiest of each length, among these terms.
+
+        A part of a law may drift more than many a whole curve fit. So all the simplest sums are
+        extended by a term, as well as the steadiest.
+        """
         every = np.array(terms, int)
-        changes, flows = self.changes[:, every], self.flows[:, every]
-        level = [Sum((k,), np.ones(1), self.alone[k]) for k in terms if self.flows[:, k].any()]
-        yield from level
+        changes, flows = triangular(self.changes[:, every]), triangular(self.flows[:, every])
+        ranks, clashes = self.ranks[every], self.clashes[np.ix_(every, every)]
+        simplest = {(k,) for k in range(len(every))}
+        steadiest = sorted(simplest)
         for _ in range(LONGEST_SUM - 1):
+            yield from (self.fitted(tuple(every[[*one]].tolist())) for one in steadiest)
             longer: dict[Support, float] = {}
-            for parent in level:
-                basis, factor = np.linalg.qr(self.changes[:, parent.support])
+            for parent in sorted(simplest.union(steadiest)):
+                basis, factor = np.linalg.qr(changes[:, parent])
                 along = basis.T @ changes
-                moved = flows - self.flows[:, parent.support] @ np.linalg.solve(factor, along)
-                drifts = np.linalg.norm(changes - basis @ along, axis=0)
-                drifts /= np.linalg.norm(moved, axis=0) + 1e-300
-                drifts[np.isin(every, parent.support)] = np.inf
-                for best in np.argsort(drifts)[:CHILDREN]:
-                    if drifts[best] < parent.drift:
-                        longer[tuple(sorted((*parent.support, int(every[best]))))] = drifts[best]
-            level = [self.fitted(one) for one in sorted(longer, key=longer.__getitem__)[:BEAM]]
-            yield from level
+                moved = flows - flows[:, parent] @ np.linalg.solve(factor, along)
+                drifts = _norms(changes - basis @ along) / (_norms(moved) + 1e-300)
+                drifts[clashes[[*parent]].any(0)] = np.inf
+                for best in np.argsort(drifts)[:CHILDREN].tolist():
+                    if drifts[best] < HOPELESS_DRIFT:
+                        longer[tuple(sorted((*parent, best)))] = drifts[best]
+            steadiest = sorted(longer, key=longer.__getitem__)[:BEAM]
+            simplest = {
+                (*one, k)
+                for one in simplest
+                for k in np.flatnonzero(ranks * ranks[[*one]].prod() <= SIMPLEST).tolist()
+                if k > one[-1] and not clashes[k, [*one]].any()
+            }
+        yield from (self.fitted(tuple(every[[*one]].tolist())) for one in steadiest)
+
+    def gap(self, found: Sum, terms: Sequence[int]) -> float:
+        """How many times worse it fits with the best other term in place of one of its own.
+
+        A law's terms have no stand-ins, and a curve fit's have. One with the same total is none.
+        """
+        support, least = found.support, math.inf
+        others = [k for k in terms if not self.clashes[k, [*support]].any()]
+        own, rivals = (
+            self.changes[:, k] / _norms(self.changes[:, k]) for k in ([*support], others)
+        )
+        apart = np.sqrt(np.abs(1 - np.abs(own.T @ rivals).max(0) ** 2))
+        for place in range(len(support)):
+            basis = np.linalg.qr(np.delete(own, place, 1))[0]
+            miss, misses = (_norms(c - basis @ (basis.T @ c)) for c in (own[:, [place]], rivals))
+            is_rival = apart > TERM_GAIN * miss + 1e-7
+            least = min(least, misses[is_rival].min(initial=math.inf) / miss[0])
+        return least
 
     def doubt(self, found: Sum) -> str | None:
         """Why it is no finding, in words for the user."""
@@ -107,6 +142,10 @@ class Problem:
         return None
 
 
+def _norms(columns: Array) -> Array:
+    return np.sqrt(np.einsum("rk,rk->k", columns, columns))
+
+
 def spectrum_of(changes: Array) -> Array:
     """Of (row, term) totals that do change. The median keeps a few noisy ones from counting."""
     if not changes.shape[1]:
@@ -115,26 +154,42 @@ def spectrum_of(changes: Array) -> Array:
     return np.sort(MEDIAN_TO_SIGMA * np.median(np.abs(sizes[:, None] * axes), 1))[::-1]
 
 
-def steady_sums(
-    problem: Problem,
-    terms: Sequence[int],
-    known: Sequence[Sum],
-    floor: float,
-    suits: Callable[[Sum], bool] = lambda _: True,
-) -> Iterator[Sum]:
-    """Independent sums, each the best that is left. Drifts below `floor` count as equal."""
+class Selection:
+    """The best sum that is left, again and again. Drifts below `floor` count as equal.
 
-    def cost(found: Sum) -> tuple[float, float]:
-        size = max(found.drift, floor) * TERM_GAIN ** len(found.support)
-        return round(math.log(size), 6), problem.ranks[[*found.support]].sum()
+    The caller makes each one `known`, or takes a term of it out of `terms`.
+    """
 
-    known, count = list(known), -1
-    while count < (count := len(known)):  # a law that is known no longer crowds the beam
-        rest = problem.beyond(known)
-        pool = [one for one in rest.sums(terms) if one.drift <= MOST_DRIFT and suits(one)]
-        while best := next((one for one in sorted(pool, key=cost) if not rest.doubt(one)), None):
-            yield best
-            known.append(best)
-            rest = problem.beyond(known)
-            pool = [rest.fitted(one.support) for one in pool if one is not best]
-            pool = [one for one in pool if one.drift <= MOST_DRIFT and suits(one)]
+    def __init__(
+        self,
+        problem: Problem,
+        terms: Sequence[int],
+        floor: float,
+        suits: Callable[[Sum], bool] = lambda _: True,
+    ) -> None:
+        self.terms, self.known = set(terms), list[Sum]()
+        self._problem, self._floor, self._suits = problem, floor, suits
+
+    def __iter__(self) -> Iterator[Sum]:
+        while best := self._best(pool := [*self._rest().sums(sorted(self.terms))]):
+            # A longer one waits for a new search, whose beam the shorter laws no longer crowd.
+            length = len(best.support)
+            while best and len(best.support) <= length:
+                yield best
+                rest = self._rest()
+                pool = [one for one in pool if one.drift <= MOST_DRIFT and one is not best]
+                pool = [rest.fitted(one.support) for one in pool if {*one.support} <= self.terms]
+                best = self._best(pool)
+
+    def _rest(self) -> Problem:
+        return self._problem.beyond(self.known)
+
+    def _best(self, pool: Sequence[Sum]) -> Sum | None:
+        rest = self._rest()
+        near = sorted((one for one in pool if one.drift <= MOST_DRIFT), key=self._cost)
+        return next((one for one in near if not rest.doubt(one) and self._suits(one)), None)
+
+    def _cost(self, found: Sum) -> tuple[float, bool, float]:
+        size = max(found.drift, self._floor) * TERM_GAIN ** len(found.support)
+        has_both_signs = bool(found.weights.min() < 0 < found.weights.max())
+        return round(math.log(size), 6), has_both_signs, self._problem.ranks[[*found.support]].sum()
