@@ -37,11 +37,11 @@ def field_of_arrays(
         clocks = [own for key, own in arrays.items() if _leaf(key).lower() in _CLOCKS]
         clocks = clocks if request.times is None else [np.asarray(request.times, float)]
         pieces += _pieces(source, chosen, clocks, request, dims)
-        grids[shape[-dims:]] = arrays
+        grids[shape[-dims:]] = arrays, getattr(next(iter(chosen.values())), "scales", ())[-dims:]
     if len(grids) > 1:
         raise InputError(f"The files are on different grids: {listing(grids)}. Give those of one.")
-    ((shape, arrays),) = grids.items()
-    coordinates = _coordinates(shape, arrays, spacings)
+    ((shape, (arrays, scales)),) = grids.items()
+    coordinates = _coordinates(shape, arrays, scales, spacings)
     static = {
         _leaf(key): np.asarray(own[...], float)
         for key, own in arrays.items()
@@ -151,9 +151,12 @@ def _rows(
 
 
 def _coordinates(
-    shape: Sequence[int], arrays: Mapping[str, Stored], spacings: Sequence[float]
+    shape: Sequence[int],
+    arrays: Mapping[str, Stored],
+    scales: Sequence[Any],
+    spacings: Sequence[float],
 ) -> tuple[Coordinate, ...]:
-    """From --dx, or else from the vectors x, y and z that lie beside the field."""
+    """From --dx, or HDF5's scales, or else the vectors x, y and z that lie beside the field."""
     if max(shape) < LEAST_POINTS:
         raise InputError(
             f"The field has {' × '.join(map(str, shape))} points, and needs at least "
@@ -165,6 +168,13 @@ def _coordinates(
         return tuple(
             Coordinate(name, name, size, step * (np.arange(size) + 0.5), is_stated=False)
             for name, size, step in zip(names, shape, steps, strict=True)
+        )
+    if scales and all(scales) and [np.shape(own) for _, own in scales] == [(n,) for n in shape]:
+        labels = [label for label, _ in scales]
+        axes = labels if len({*labels} & {*AXES}) == len(shape) else list(names)
+        return tuple(
+            Coordinate(axis, label or axis, len(own), np.asarray(own, float))
+            for axis, (label, own) in zip(axes, scales, strict=True)
         )
     vectors: dict[str, Array] = {
         _leaf(key).lower(): np.asarray(own[...], float)

@@ -68,7 +68,8 @@ def axis_of(coordinate: Coordinate, lines: Array, is_periodic: bool | None) -> A
     if coordinate.kind == "longitude":
         repeats = abs(abs(centres[-1] - centres[0]) - 360) < UNEVEN
         reach = abs(centres[-1] - centres[0]) + 1.5 * np.abs(np.diff(centres)).max()
-        is_periodic = reach > 360 if is_periodic is None else is_periodic
+        if is_periodic is None:  # a sector may be a channel that repeats
+            is_periodic = reach > 360 or (is_long and bool(step) and boundaries.wraps(lines))
     else:
         repeats = is_long and edges is None and boundaries.repeats_its_start(lines)
         if is_periodic is None:

@@ -116,9 +116,6 @@ def coordinate_of(dataset: Dataset, dim: Hashable, axis: str) -> Coordinate:
             if edges is None
             else (edges - centres[:, None] + 180) % 360 - 180 + centres[:, None]
         )
-    steps = np.diff(centres)
-    if not ((steps > 0).all() or (steps < 0).all()):
-        raise InputError(f"The coordinate {shown(label)} is not in order. Sort the data by it.")
     return Coordinate(axis, label, size, centres, edges, kind)
 
 

@@ -59,6 +59,12 @@ def densities(
     components, grid, most = calculus.components, calculus.grid, MOST_MONOMIALS[effort]
     terms = [*map(symbol, components), *extra, *islice(_invariants(calculus, positive), most)]
     terms += [call("cos", symbol(name)) for name in angles]
+    inverses = [  # which ignore the mean, and so suit only a field that has none
+        symbol(name) * symbol(f"{name}_{INVERSE}")
+        for name, ends in ranges.items()
+        if f"{name}_{INVERSE}" in calculus.symbols and len(grid.axes) > 1 and not _is_offset(*ends)
+    ]
+    terms += inverses
     terms += islice(_weighted(calculus), most)
     order, plain = min(calculus.highest, FACTOR_ORDER), {*components, *calculus.static}
     terms += [
@@ -66,7 +72,6 @@ def densities(
     ]
     walls = [axis.name for axis in grid.axes if axis.name in calculus.axes and not axis.is_periodic]
     fluxes = [*islice(_fluxes(components, sorted(walls)), most // 2)] if grid.is_box else []
-    inverses = {_product([(c, "")]) * symbol(f"{c}_{INVERSE}") for c in components}
     terms = [*dict.fromkeys([*sorted(terms, key=lambda t: _weight(t, calculus)), *fluxes])]
     return Densities(
         terms,
@@ -132,11 +137,16 @@ def _centred(term: Expr, ranges: Mapping[str, tuple[float, float]], calculus: Ca
     powers = [split_power(factor) for factor in term.factors()]
     if sum(len(calculus.symbols[base.value][1]) * power for base, power in powers) % 2 == 0:
         return term
-    shifted = {}
-    for name, (low, high) in ranges.items():
-        if 0 < high - low < 2 * abs(high + low):
-            shifted[name] = symbol(name) - round((low + high) / 2, -floor(log10((high - low) / 2)))
+    shifted = {
+        name: symbol(name) - round((low + high) / 2, -floor(log10((high - low) / 2)))
+        for name, (low, high) in ranges.items()
+        if _is_offset(low, high)
+    }
     return term.substitute(shifted)
+
+
+def _is_offset(low: float, high: float) -> bool:
+    return 0 < high - low < 2 * abs(high + low)
 
 
 def _invariants(calculus: Calculus, positive: Collection[str]) -> Iterator[Expr]:
@@ -147,8 +157,6 @@ def _invariants(calculus: Calculus, positive: Collection[str]) -> Iterator[Expr]
     components, axes = calculus.components, calculus.axes
     for name in components if len(axes) > 1 else ():
         yield _steepness([name], axes)
-        if f"{name}_{INVERSE}" in calculus.symbols:
-            yield symbol(name) * symbol(f"{name}_{INVERSE}")
         if calculus.grid.is_box:
             yield add(*(_product([(name, 2 * axis)]) for axis in axes)) ** 2
             yield symbol(name) ** 2 * _steepness([name], axes)
@@ -218,7 +226,7 @@ def _product(monomial: Sequence[Factor]) -> Expr:
 
 
 def _weight(term: Expr, calculus: Calculus) -> tuple[float, int]:
-    """Its degree and its derivatives, and more if it favours an axis. Among equals, the shortest."""
+    """Its degree and derivatives, and more if it favours an axis; and then its length."""
 
     def size(node: Expr) -> float:
         base, exponent = split_power(node)

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ngcg.data import Array, Indices
+from ngcg.formula import Expr
 from ngcg_plugins.laws.fields.axes import EARTH_RADIUS, Axis
 from ngcg_plugins.laws.fields.grid import Grid
 
@@ -27,10 +28,14 @@ def jet_name(component: str, along: Iterable[str]) -> str:
 
 
 class Calculus:
-    """`symbols` maps each name to its component's place and its axes, or INVERSE."""
+    """`symbols` maps each name to its component's place and its axes, or INVERSE.
 
-    def __init__(self, grid: Grid, components: Sequence[str]) -> None:
-        self.grid, self.components = grid, components
+    differences: a spectral derivative is that between neighbouring cells, moved to their centres.
+    The totals of u_x**2 and u_xx are then those of the usual second-order scheme.
+    """
+
+    def __init__(self, grid: Grid, components: Sequence[str], differences: bool = False) -> None:
+        self.grid, self.components, self.differences = grid, components, differences
         self.axes = sorted(axis.name for axis in grid.axes if axis.has_derivatives)
         # On a sphere or along a coast, a second derivative is no longer one formula.
         self.highest = HIGHEST_ORDER if grid.is_box else 1
@@ -44,6 +49,22 @@ class Calculus:
             if grid.is_box and all(_is_spectral(axis, index) for axis in grid.axes):
                 self.symbols[f"{name}_{INVERSE}"] = (index, INVERSE)
         self.static = {**self._coordinates(), **grid.static}
+
+    @property
+    def has_spectral_axis(self) -> bool:
+        pairs = product(self.grid.axes, range(len(self.components)))
+        return self.grid.is_box and any(_is_spectral(axis, index) for axis, index in pairs)
+
+    def with_differences(self, differences: bool) -> Calculus:
+        return Calculus(self.grid, self.components, differences)
+
+    def differentiates(self, expr: Expr) -> bool:
+        return any(self.symbols[name][1] for name in expr.symbols if name in self.symbols)
+
+    def _waves(self, frequencies: Array, axis: Axis) -> Array:
+        """The wavenumbers of `frequencies`, which are in cycles for each cell."""
+        halves = np.pi * frequencies
+        return 2 * (np.sin(halves) if self.differences else halves) / (axis.step or 1)
 
     def _coordinates(self) -> dict[str, Array]:
         """In radians on the globe."""
@@ -82,7 +103,7 @@ class Calculus:
             slopes = _between_holes(values, is_known, axis, place)
         elif _is_spectral(axis, index):
             whole = _unfolded(values, axis, index, place)
-            waves = 2j * np.pi * np.fft.rfftfreq(size := whole.shape[place], axis.step or 1)
+            waves = 1j * self._waves(np.fft.rfftfreq(size := whole.shape[place]), axis)
             spectrum = np.fft.rfft(whole, axis=place) * _along(waves**order, place)
             slopes = self.grid.cropped(np.fft.irfft(spectrum, size, place))
         else:
@@ -109,7 +130,7 @@ class Calculus:
         for place, axis in zip(places, axes, strict=True):
             values = _unfolded(values, axis, index, place)
             frequencies = np.fft.rfftfreq if place == -1 else np.fft.fftfreq
-            waves = 2 * np.pi * frequencies(values.shape[place], axis.step or 1)
+            waves = self._waves(frequencies(values.shape[place]), axis)
             squares = squares + _along(waves**2, place)
         spectrum = np.fft.rfftn(values, axes=places) / -np.where(squares > 0, squares, np.inf)
         return self.grid.cropped(np.fft.irfftn(spectrum, values.shape[1:], places))
@@ -149,7 +170,8 @@ def _stencils(axis: Axis, order: int) -> tuple[Indices, Array]:
 
 def _period(axis: Axis) -> float:
     assert axis.centres is not None
-    length = 360 if axis.coordinate.kind == "longitude" else axis.widths.sum()
+    length = axis.widths.sum()
+    length = math.degrees(length / EARTH_RADIUS) if axis.coordinate.kind == "longitude" else length
     return float(length * np.sign(axis.centres[1] - axis.centres[0]))
 
 

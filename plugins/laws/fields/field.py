@@ -33,6 +33,11 @@ class Coordinate:
     kind: Literal["flat", "latitude", "longitude"] = "flat"
     is_stated: bool = True
 
+    def __post_init__(self) -> None:
+        steps = np.ones(1) if self.centres is None else np.diff(self.centres)
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise InputError(f"The coordinate {shown(self.label)} is not in order. Sort it.")
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:

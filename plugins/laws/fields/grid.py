@@ -82,17 +82,16 @@ def grid_of(
     for name in set(walls or ()) - names.keys():
         raise unknown("axis", name, sorted(names))
     walled = {names[name] for name in walls or ()}
-    masks = {name: own for name, values in field.static.items() if (own := _mask(values, sample))}
-    masked = reduce(
-        np.logical_or, (own[0] for own in masks.values()), np.zeros_like(sample[0, 0]) > 0
-    )
-    axes = []
-    for place, coordinate in enumerate(field.coordinates):
-        lines = _lines(np.where(masked, np.nan, sample) if masks else sample, place)
-        axes.append(
-            axis_of(coordinate, lines, None if walls is None else coordinate.axis not in walled)
-        )
-        _tell_doubts(axes[-1], lines, walls is None, context)
+    masks = {name: _mask(values, sample) for name, values in field.static.items()}
+    masks = {name: cells for name, cells in masks.items() if cells.any()}
+    masked = np.any([np.zeros(sample.shape[2:], bool), *masks.values()], 0)
+    shown = np.where(masked, np.nan, sample) if masks else sample
+    lines = [_lines(shown, place) for place in range(len(field.coordinates))]
+    axes = [
+        axis_of(coordinate, own, None if walls is None else coordinate.axis not in walled)
+        for coordinate, own in zip(field.coordinates, lines, strict=True)
+    ]
+    _tell_doubts(dict(zip(axes[::-1], lines[::-1], strict=True)), walls is None, context)
     missing, masked = _cropped(~np.isfinite(sample[0]), axes), _cropped(masked, axes)
     weights = _weights(field, axes) * ~(missing.all(0) | masked)
     if not np.isfinite(weights).all() or (weights < 0).any() or not weights.any():
@@ -126,15 +125,15 @@ def _lines(sample: Array, place: int) -> Array:
     return lines[:, :, :: math.ceil(lines.shape[2] / MOST_LINES)]
 
 
-def _mask(values: Array, sample: Array) -> tuple[NDArray[np.bool_]] | None:
+def _mask(values: Array, sample: Array) -> NDArray[np.bool_]:
     """The cells that a field of zeros and ones leaves out: those in which nothing changes."""
-    if not np.isin(np.nan_to_num(values), (0, 1)).all():
-        return None
-    changes = (np.nan_to_num(sample) != np.nan_to_num(sample[0])).any((0, 1))
-    for side in (np.nan_to_num(values) == 0, values == 1):
-        if not (changes & side).any():
-            return (np.broadcast_to(side, changes.shape),)
-    return None
+    values, sample = np.nan_to_num(values), np.nan_to_num(sample)
+    if np.isin(values, (0, 1)).all():
+        changes = (sample != sample[0]).any((0, 1))
+        for side in (values == 0, values == 1):
+            if not (changes & side).any():
+                return np.broadcast_to(side, changes.shape)
+    return np.zeros((), bool)
 
 
 def _weights(field: Field, axes: Sequence[Axis]) -> Array:
@@ -145,35 +144,44 @@ def _weights(field: Field, axes: Sequence[Axis]) -> Array:
     return weights * np.nan_to_num(_cropped(field.measure, axes))
 
 
-def _tell_doubts(axis: Axis, lines: Array, is_guessed: bool, context: ReadContext) -> None:
-    label = axis.coordinate.label
-    if axis.size < axis.coordinate.size:
-        context.note(f"The last grid point in {label} repeats the first, and was left out.")
-    if axis.coordinate.kind != "flat" or not axis.has_derivatives:
-        return
-    if is_guessed and not (axis.is_periodic or axis.coordinate.is_stated):
+def _tell_doubts(lines: Mapping[Axis, Array], is_guessed: bool, context: ReadContext) -> None:
+    guessed, wrong, rough = [], [], {}
+    for axis, own in lines.items():
+        label, own = axis.coordinate.label, own[..., : axis.size]
+        if axis.size < axis.coordinate.size:
+            context.note(f"The last grid point in {label} repeats the first, and was left out.")
+        if axis.coordinate.kind != "flat" or not axis.has_derivatives:
+            continue
+        if not axis.is_periodic:
+            guessed += [label] if is_guessed and not axis.coordinate.is_stated else []
+        elif not boundaries.wraps(own):
+            wrong.append(label)
+        elif axis.size >= 2 * LEAST_POINTS and (tail := _short_waves(own)) > UNRESOLVED:
+            rough[label] = tail
+    if guessed:
         context.warn(
-            f"The field does not join up at the ends of {label}, so it is not periodic there and "
-            f"was taken to have walls. --walls {label} says so."
+            f"The field is not periodic in {listing(guessed)}: it does not join up at the ends, "
+            f"and was taken to have walls. --walls {','.join(guessed)} says so."
         )
-    lines = lines[..., : axis.size]
-    if not axis.is_periodic or axis.size < 2 * LEAST_POINTS or not np.isfinite(lines).all():
-        return
-    if not boundaries.wraps(lines):
+    if wrong:
         context.warn(
-            f"The field does not join up at the ends of {label}, so it is not periodic there. Its "
-            f"derivatives are wrong, and laws will be missed. Add {label} to --walls."
+            f"The field is not periodic in {listing(wrong)}: it does not join up at the ends. Its "
+            "derivatives are wrong there, and laws will be missed. Add that to --walls."
         )
-        return
-    power = (np.abs(np.fft.rfft(lines)[..., 1:]) ** 2).sum((0, 2))
-    floor = 1e-20 * axis.size * (lines**2).sum((0, 2, 3)) + 1e-300  # for one that is flat along it
-    tail = np.sqrt(power[:, 2 * power.shape[1] // 3 :].sum(1) / (power.sum(1) + floor)).max()
-    if tail > UNRESOLVED:
+    if rough:
         context.warn(
-            f"The field is under-resolved or noisy in {label}: the shortest third of its "
-            f"wavelengths holds {percent(tail)} of its amplitude. Laws with derivatives may be "
-            "missed; a finer grid would help."
+            f"The field is under-resolved or noisy in {listing(rough)}: the shortest third of its "
+            f"wavelengths holds {percent(max(rough.values()))} of its amplitude. Laws with "
+            "derivatives may be missed; a finer grid would help."
         )
+
+
+def _short_waves(lines: Array) -> float:
+    """Their share of the amplitude in the median snapshot, since a run may start from noise."""
+    power = (np.abs(np.fft.rfft(lines)[..., 1:]) ** 2).sum(2)
+    floor = 1e-20 * lines.shape[-1] * (lines**2).sum((2, 3)) + 1e-300  # if it is flat on each line
+    shares = power[..., 2 * power.shape[-1] // 3 :].sum(-1) / (power.sum(-1) + floor)
+    return float(np.sqrt(np.median(shares, 0).max()))
 
 
 def _parts(axis: Axis, count: int) -> list[tuple[slice, str]]:

@@ -14,7 +14,6 @@ from ngcg.formula import Expr
 from ngcg.laws import Candidate, LawContext, LawKind, Section, Series
 from ngcg.roles import Verdict
 from ngcg.stats import Survey, measure
-from ngcg.stats.run_drifts import MOST_BROKEN
 from ngcg_plugins.laws.balance.standard import SIMULATED
 from ngcg_plugins.laws.fields.densities import Densities
 from ngcg_plugins.laws.fields.search import Search
@@ -38,41 +37,46 @@ class FieldLaws(LawKind):
     """The source for fields builds it, with the `ledger` of the totals that it has taken.
 
     It has no extractors: a density that they offered would need another pass over the data.
-    `note` says something of the field to the user.
+    `densities` are None if it only judges. `note` says something of the field to the user.
     """
 
     section = BUDGETS
 
     def __init__(
         self,
-        ledger: Ledger | None = None,
-        densities: Densities | None = None,
-        components: int = 1,
-        note: Callable[[str], None] = lambda _: None,
+        ledger: Ledger,
+        densities: Densities | None,
+        components: int,
+        note: Callable[[str], None],
     ) -> None:
         self._ledger, self._densities, self._components = ledger, densities, components
         self._note = note
         self._doubts: dict[Expr, str] = {}
-        self._train: Trajectories | None = None
+        self._clues: Sequence[Expr] = ()
 
     def search(self, context: LawContext) -> None:
-        if not (self._ledger and self._densities):  # it was switched on for a table
-            return
-        self._train, terms = context.train, self._densities.terms
+        assert self._densities
         search = Search(self._densities, self._ledger, context.train, context.is_lone)
-        context.searched(f"sums of the integrals of {', '.join(map(str, terms))}")
-        laws = [*islice(search.conserved(context.tolerance), self._components + MOST_SOUGHT)]
+        most, self._clues = self._components + MOST_SOUGHT, search.held_by_most[:NEAR_MISSES]
+        context.searched(f"sums of the integrals of {', '.join(map(str, self._densities.terms))}")
+        laws = [*islice(search.conserved(context.tolerance), most)]
         # A run from rest has no momentum. Many zeros are a symmetry of the start, and no laws.
         if len(search.zeros) <= self._components:
             laws += search.zeros
         else:
             zeros = listing(law.expr for law in search.zeros)
             self._note(f"These totals are zero throughout, as by a symmetry: {zeros}.")
-        self.leading = self._simplest(laws, SPARE_LAWS, "conserved")
+        self.leading = laws[: self._components + SPARE_LAWS]
         if context.seconds_left > 0:
             context.searched(f"rates that are sums of {', '.join(map(str, search.rates))}")
-            budgets = [*islice(search.balanced(context.tolerance), self._components + MOST_SOUGHT)]
-            self.leading = [*self.leading, *self._simplest(budgets, SPARE_BUDGETS, "balanced")]
+            laws += islice(search.balanced(context.tolerance), most)
+        laws = search.as_good_as_the_scheme(laws)
+        self.leading = [
+            *self._simplest([law for law in laws if law.rate is None], SPARE_LAWS, "are conserved"),
+            *self._simplest(
+                [law for law in laws if law.rate is not None], SPARE_BUDGETS, "have budgets"
+            ),
+        ]
         if not self.leading:
             misses = dict(islice(search.nearest(), NEAR_MISSES))
             self.leading, self._doubts = [*misses], {c.expr: why for c, why in misses.items()}
@@ -86,17 +90,16 @@ class FieldLaws(LawKind):
 
         most = self._components + spare
         if len(laws) > most:
-            self._note(f"More totals are {what} than the {most} simplest, which are listed.")
+            self._note(f"More totals {what} than the {most} simplest, which are listed.")
         return sorted(laws, key=place)[:most]
 
     def claims(self, candidate: Candidate) -> bool:
-        return self._ledger is not None
+        return True
 
     def section_of(self, candidate: Candidate) -> Section | None:
         return None if candidate.rate is None else BUDGETS
 
     def series(self, candidate: Candidate, data: Trajectories, survey: Survey) -> Series | None:
-        assert self._ledger
         series = self._ledger.series(candidate, data)
         if series and candidate.rate is not None:
             allowed = min(SIMULATED.drift, SIMULATED.share * self._drift_alone(candidate, data))
@@ -121,7 +124,6 @@ class FieldLaws(LawKind):
         )
 
     def _drift_alone(self, candidate: Candidate, data: Trajectories) -> float:
-        assert self._ledger
         series = self._ledger.series(replace(candidate, rate=None), data)
         assert series and series.survey
         return measure(series.expr, series.data, series.survey).drift
@@ -137,15 +139,4 @@ class FieldLaws(LawKind):
         return [*shown, *(c if c.passes else replace(c, restates=()) for c in judged)]
 
     def held_by_most(self) -> Sequence[Expr]:
-        """Single terms: a run that breaks any law seldom spares the mass or a norm."""
-        if not (self._ledger and self._densities and (data := self._train)):
-            return ()
-        clues = []
-        for term in (t for t in self._densities.terms if t not in self._densities.fluxes):
-            flows = data.centred(self._ledger.regional(term, data))
-            drifts = np.sqrt(data.means(flows.sum(1) ** 2) / data.means(flows**2).sum(1))
-            if TERM_GAIN * min(np.quantile(drifts, 1 - MOST_BROKEN, method="lower"), 1) < min(
-                drifts.max(), TERM_GAIN * MOST_DRIFT
-            ):
-                clues.append(term)
-        return clues[:NEAR_MISSES]
+        return self._clues

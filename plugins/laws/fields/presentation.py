@@ -14,7 +14,7 @@ from ngcg.studies import Formula, Picture, Result, series_name, value_name
 from ngcg_plugins.laws.fields.axes import Axis
 from ngcg_plugins.laws.fields.derivatives import Calculus
 from ngcg_plugins.laws.fields.field import Field, Run
-from ngcg_plugins.laws.fields.series import Ledger
+from ngcg_plugins.laws.fields.reduction import Reduction
 from ngcg_plugins.laws.fields.totals import snapshots
 
 MOST_PIXELS = 160  # along each side of a picture
@@ -22,10 +22,9 @@ LOCAL_SHARE = 0.5  # of a change: a region with less is not where it happens
 MOST_DIGITS = 12  # of a value with no scatter: the rest are round-off
 
 
-def presented(
-    result: Result, data: Trajectories, ledger: Ledger, field: Field, calculus: Calculus
-) -> Result:
-    """`data` has every row, with the inputs of the `ledger`."""
+def presented(result: Result, data: Trajectories, reduction: Reduction) -> Result:
+    """`data` has every row of the reduction."""
+    field, calculus, ledger = reduction.field, reduction.calculus, reduction.ledger
     held, element = result.held_out, calculus.grid.element
     assert held is not None
     entries, inputs, pictures = [], {}, {}
@@ -37,6 +36,7 @@ def presented(
     for key, law in result.entries():
         if law.value is not None:
             law = replace(law, value=_value(ledger.regional(law.tree, data)))
+        law = replace(law, variables=result.variables)
         if worst := law.worst:
             local = {name: share for name, share in worst["terms"].items() if share > LOCAL_SHARE}
             law = replace(law, worst={**worst, "terms": local})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from ngcg.fitting.snapping import snapped
 from ngcg.formula import ONE, Expr, add
 from ngcg.laws import Candidate
 from ngcg.precision import LOOSE_SOLVER_DRIFT, ROUGH_SINE, ROUND_OFF, SOLVER_DRIFT
+from ngcg.stats.run_drifts import MOST_BROKEN
 from ngcg_plugins.laws.fields.densities import Densities
 from ngcg_plugins.laws.fields.series import POINTWISE, SUM_ERROR, Ledger
 from ngcg_plugins.laws.fields.sums import (
@@ -31,7 +33,7 @@ FLOW_ROWS = 3000  # the size of a flow is wanted only to a few percent
 VANISHING = 3 * MOST_DRIFT  # a flux that drifts less is the error of the derivatives at a wall
 SNAP_ALLOWANCE = 3.0  # times the misfit: a scheme's own error biases the weights as much
 SAME_VALUE = 0.02  # relative: how closely two schemes agree on one total
-GAP = 3.0  # in misfit: how far a sum must beat its rivals, for each fitted number but the first
+CLOSE_FIT = 1e-4  # in drift: fitted numbers seldom come so close to a smooth curve by chance
 ZERO_WITHIN = 30.0  # times its own scatter: a total no further from zero has no value
 
 
@@ -42,7 +44,10 @@ class Search:
         self, densities: Densities, ledger: Ledger, data: Trajectories, is_lone: bool
     ) -> None:
         self.densities, self.data, self._is_lone = densities, data, is_lone
+        self._components = {term for term in densities.amounts if term.op == "symbol"}
         self.terms: list[Expr] = []
+        # Single terms that a few runs break. One that breaks any law seldom spares them all.
+        self.held_by_most: list[Expr] = []
         totals, flows, sizes = [], [], []
         stride = 1 + len(data.times) // FLOW_ROWS
         for term in densities.terms:
@@ -55,9 +60,11 @@ class Search:
                 totals.append(regional.sum(1))
                 flows.append(flow[::stride].ravel() * np.sqrt(stride))
                 sizes.append(size)
+                if term not in densities.fluxes and _is_broken_by_few(flow, data):
+                    self.held_by_most.append(term)
         self.totals, self._flows = np.transpose(totals), triangular(np.transpose(flows))
         may_be_rate = densities.definite | densities.fluxes
-        self.rates = [ONE, *(t for t in self.terms if t in may_be_rate or t.op == "symbol")]
+        self.rates = [ONE, *(t for t in self.terms if t in may_be_rate or t in self._components)]
         integrals = np.transpose([ledger.integral(rate, data) for rate in self.rates])
         changes = data.centred(np.hstack([self.totals, -integrals]))
         round_off = SUM_ERROR * np.r_[sizes, np.linalg.norm(integrals, axis=0)] + 1e-300
@@ -72,20 +79,19 @@ class Search:
         moving = np.flatnonzero(self.problem.alone[: len(self.terms)] > MOST_DRIFT)
         self.problem = replace(self.problem, spectrum=spectrum_of(changes[:, moving]))
         self._usable = list(range(len(self.terms)))
+        self._drifts: dict[Candidate, float] = {}
         self._known: list[tuple[Sum, Candidate]] = []
         self.zeros: list[Candidate] = []  # totals that vanish, as a symmetry or a constraint makes
 
     def conserved(self, tolerance: float) -> Iterator[Candidate]:
         yield from self._pointwise()
         laws: list[tuple[Array, Candidate]] = []
-        most, fluxes = MOST_DRIFT, self.densities.fluxes
-
-        def suits(found: Sum) -> bool:
-            return found.drift <= most and self._stands_out(found, self._usable)
-
+        fluxes = self.densities.fluxes
         # One run has so few modes at its walls that some fluxes always cancel.
         terms = [k for k in self._usable if not (self._is_lone and self.terms[k] in fluxes)]
-        selection = Selection(self.problem, terms, tolerance, suits)
+        selection = Selection(
+            self.problem, terms, tolerance, partial(self._stands_out, terms=terms)
+        )
         for found in selection:
             found, law = self._candidate(found, self._known)
             values = self.data.means(self.totals[:, found.support] @ found.weights)
@@ -101,10 +107,8 @@ class Search:
                 self.zeros.append(law)
             is_boundary = all(self.terms[k] in fluxes for k in found.support)
             if not (is_zero or is_boundary or any(self._is_repeat(law, values, *o) for o in laws)):
-                # The scheme is then so good that a larger drift is the physics', and no error.
-                if found.drift < SOLVER_DRIFT and not law.is_sum:
-                    most = MOST_DRIFT / TERM_GAIN
                 laws.append((values, law))
+                self._drifts[law] = found.drift
                 yield law
 
     def balanced(self, tolerance: float) -> Iterator[Candidate]:
@@ -115,7 +119,7 @@ class Search:
         count, definite = len(self.terms), self.densities.definite
         usable = [self.terms[k] for k in self._usable]
         terms = [
-            k for k in self._usable if self.terms[k] in definite or self.terms[k].op == "symbol"
+            k for k in self._usable if self.terms[k] in definite or self.terms[k] in self._components
         ]
         terms += [count + k for k, rate in enumerate(self.rates) if rate in (ONE, *usable)]
 
@@ -124,8 +128,11 @@ class Search:
             rates = [self.rates[k - count] for k in found.support if k >= count]
             allowed = {*own, *definite, *self.densities.fluxes}
             # A constant in the rate of anything but an amount hides the level of one run.
-            allowed |= {ONE} if all(term.op == "symbol" for term in own) else set()
-            return bool(rates) and allowed.issuperset(rates) and self._stands_out(found, terms)
+            allowed |= {ONE} if self._components.issuperset(own) else set()
+            if not (rates and allowed.issuperset(rates)):
+                return False
+            is_conserved = self.problem.fitted(found.support[: len(own)]).drift < SOLVER_DRIFT
+            return not is_conserved and self._stands_out(found, terms)
 
         known = [pair for pair in self._known if pair[0].drift < tolerance or pair[1] in self.zeros]
         rough = [pair for pair in self._known if pair not in known]
@@ -139,29 +146,38 @@ class Search:
             values = self.totals[:, np.compress(own, found.support)] @ found.weights[own]
             if not any(self._is_repeat(law, values, *other) for other in budgets):
                 budgets.append((values, law))
-                yield replace(law, restates=self._restated(found, rough))
+                law = replace(law, restates=self._restated(found, rough))
+                self._drifts[law] = found.drift
+                yield law
+
+    def as_good_as_the_scheme(self, laws: Sequence[Candidate]) -> list[Candidate]:
+        """A scheme that keeps a nonlinear law exactly has no large errors to excuse a drift."""
+        if not any(self._drifts.get(law, 0) < SOLVER_DRIFT and not law.is_sum for law in laws):
+            return [*laws]
+        # The integral of a rate has an error of its own, and a cell's stated size may have.
+        return [
+            law
+            for law in laws
+            if law.rate is not None
+            or law.is_sum
+            or self._drifts.get(law, 0) < (CLOSE_FIT if law.errors else MOST_DRIFT / TERM_GAIN)
+        ]
 
     def nearest(self) -> Iterator[tuple[Candidate, str]]:
-        """The steadiest single terms that are no finding, each with the reason."""
+        """The components, and the steadiest energies, that are no finding, each with the reason."""
         problem = self.problem.beyond([found for found, _ in self._known])
-        for k in sorted(
-            self._usable, key=lambda k: (self.terms[k].op != "symbol", problem.alone[k])
-        ):
+        telling = self.densities.amounts | self.densities.definite
+        terms = [k for k in self._usable if self.terms[k] in telling]
+        for k in sorted(terms, key=lambda k: (self.terms[k] not in self._components, problem.alone[k])):
             if doubt := problem.doubt(problem.fitted((k,))):
                 yield Candidate(self.terms[k], FOUND_BY), doubt
 
     def _stands_out(self, found: Sum, terms: Sequence[int]) -> bool:
-        """On few runs, some terms may vary in far fewer ways than the spectrum shows."""
-        if not self._is_lone or len(found.support) < 3:
-            return True
-        law = self._candidate(found, ())[1]
-        fitted = len(law.errors) + len(law.rate_errors)
-        return fitted < 2 or self.problem.gap(found, terms) > GAP ** (fitted - 1)
+        return not self._is_lone or self.problem.stands_out(found, terms)
 
     def _pointwise(self) -> Iterator[Candidate]:
         """Sums of components that change nowhere. The last of each then adds nothing."""
-        linear = [k for k, term in enumerate(self.terms) if term.op == "symbol"]
-        linear = [k for k in linear if self.terms[k] in self.densities.amounts]
+        linear = [k for k, term in enumerate(self.terms) if term in self._components]
         sizes = np.linalg.norm(self._flows[:, linear], axis=0)
         flows = triangular(self._flows[:, linear] / sizes)
         for weights in dependencies(flows, np.eye(len(linear)), POINTWISE) if linear else ():
@@ -230,6 +246,12 @@ class Search:
 
 def _norm(values: Array) -> float:
     return float(np.linalg.norm(values))
+
+
+def _is_broken_by_few(flow: Array, data: Trajectories) -> bool:
+    drifts = np.sqrt(data.means(flow.sum(1) ** 2) / data.means(flow**2).sum(1))
+    usual = np.quantile(drifts, 1 - MOST_BROKEN, method="lower")
+    return bool(usual < MOST_DRIFT and TERM_GAIN * usual < drifts.max())
 
 
 def _clashes(terms: Sequence[Expr], rates: Sequence[Expr]) -> NDArray[np.bool_]:

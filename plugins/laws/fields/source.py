@@ -6,6 +6,7 @@ import math
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
 
 
+@dataclass(frozen=True)
 class Grids:
+    derivatives: str = "auto"
+
     def study(self, request: Request) -> Study | None:
         context = ReadContext(request.reading)
         labelled = _labelled(request, context)
@@ -40,7 +44,8 @@ class Grids:
 
             paths = _files(request, context)
             field = field_of_arrays(request, paths, _spacings(request.dx), context)
-        return FieldStudy(request.settings, None, field=field, request=request, context=context)
+        return FieldStudy(request.settings, None, field=field, request=request, context=context,
+ derivatives=self.derivatives)  # fmt: skip
 
 
 def _check(request: Request) -> None:

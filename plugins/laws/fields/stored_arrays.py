@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,12 @@ from ngcg_plugins.readers.hdf5 import require_own_data
 
 @dataclass(frozen=True, eq=False)
 class OnDisk:
-    """Indexed as an array is."""
+    """Indexed as an array is. scales: the coordinates that HDF5 ties to each axis, with labels."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     part: Callable[[Any], NDArray[Any]]
+    scales: Sequence[tuple[str, NDArray[Any]] | None] = ()
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
         return self.part(index)
@@ -80,8 +81,17 @@ def _datasets(file: File, path: Path) -> Mapping[str, Stored]:
 
         return part
 
+    def scales_of(node: Any) -> list[tuple[str, NDArray[Any]] | None]:
+        for scale in (axis[0] for axis in node.dims if len(axis)):
+            require_own_data(scale, file)
+        return [(axis.label, axis[0][...]) if len(axis) else None for axis in node.dims]
+
     with file.parsing("HDF5"), h5py.File(path, "r", locking=False) as root:
         keys: list[str] = []
         root.visit(keys.append)  # follows no links to other files
         nodes = {key: root[key] for key in keys if isinstance(root[key], h5py.Dataset)}
-        return {k: OnDisk(n.shape, n.dtype, part_of(k)) for k, n in nodes.items() if n.shape}
+        return {
+            k: OnDisk(n.shape, n.dtype, part_of(k), scales_of(n))
+            for k, n in nodes.items()
+            if n.shape
+        }

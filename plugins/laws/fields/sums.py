@@ -21,7 +21,9 @@ from ngcg.stats.noise import MEDIAN_TO_SIGMA
 
 MOST_DRIFT = 0.01  # more is as likely a slow mode as a law that the scheme nearly keeps
 TERM_GAIN = 10.0  # in drift: what each term must bring, since a curve fit's terms bring little
-BY_CHANCE = 1e-4  # the expected number of sums that do as well by chance, for one to be believed
+CLIFF = 1.5  # times the digits that the other terms cancel: what the last must add
+ALIKE = 1e-7  # the sine of an angle that is found from its cosine is known no better
+BY_CHANCE = 1e-5  # the expected number of sums that do as well by chance, for one to be believed
 LONGEST_SUM = 6  # terms, of which each may be a whole sum over the axes
 SIMPLEST = 500  # the product of the ranks of a sum that is extended however it drifts
 BEAM, CHILDREN = 80, 4  # sums that are kept at each length, and that any one may contribute
@@ -102,23 +104,27 @@ class Problem:
             }
         yield from (self.fitted(tuple(every[[*one]].tolist())) for one in steadiest)
 
-    def gap(self, found: Sum, terms: Sequence[int]) -> float:
-        """How many times worse it fits with the best other term in place of one of its own.
+    def stands_out(self, found: Sum, terms: Sequence[int]) -> bool:
+        """For when no other run can contradict it, and its own terms may be smoother than most.
 
-        A law's terms have no stand-ins, and a curve fit's have. One with the same total is none.
+        Each term of a curve fit cancels a little more, and others would do as well. A law's last
+        term cancels all, and has no stand-in but one with the same total.
         """
-        support, least = found.support, math.inf
-        others = [k for k in terms if not self.clashes[k, [*support]].any()]
-        own, rivals = (
-            self.changes[:, k] / _norms(self.changes[:, k]) for k in ([*support], others)
-        )
-        apart = np.sqrt(np.abs(1 - np.abs(own.T @ rivals).max(0) ** 2))
+        support = [*found.support]
+        others = [k for k in terms if not self.clashes[k, support].any()]
+        own, rivals = (self.changes[:, k] / _norms(self.changes[:, k]) for k in (support, others))
+        if len(support) == 1:
+            return True
+        sizes = np.linalg.svd(own, compute_uv=False)
+        if TERM_GAIN * sizes[-1] / sizes[-2] > (sizes[-2] / sizes[0]) ** CLIFF:
+            return False
+        apart = np.sqrt(np.abs(1 - np.abs(own.T @ rivals).max(0) ** 2)) - ALIKE
         for place in range(len(support)):
             basis = np.linalg.qr(np.delete(own, place, 1))[0]
             miss, misses = (_norms(c - basis @ (basis.T @ c)) for c in (own[:, [place]], rivals))
-            is_rival = apart > TERM_GAIN * miss + 1e-7
-            least = min(least, misses[is_rival].min(initial=math.inf) / miss[0])
-        return least
+            if ((misses < TERM_GAIN * miss) & (apart > TERM_GAIN * miss)).any():
+                return False
+        return True
 
     def doubt(self, found: Sum) -> str | None:
         """Why it is no finding, in words for the user."""
@@ -187,6 +193,8 @@ class Selection:
     def _best(self, pool: Sequence[Sum]) -> Sum | None:
         rest = self._rest()
         near = sorted((one for one in pool if one.drift <= MOST_DRIFT), key=self._cost)
+        # With a whole known law in it, a sum would gain only by cancelling that law's error.
+        near = [one for one in near if not any({*k.support} <= {*one.support} for k in self.known)]
         return next((one for one in near if not rest.doubt(one) and self._suits(one)), None)
 
     def _cost(self, found: Sum) -> tuple[float, bool, float]:

@@ -1,0 +1,129 @@
+"""A field as trajectories of its totals: a few snapshots settle the grid, then each is summed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ngcg.data import Array, Dataset, Trajectories
+from ngcg.errors import InputError, counted, listing, shown
+from ngcg.formula import ONE, Expr, as_formula, symbol
+from ngcg.precision import ROUND_OFF
+from ngcg.tables import Column, ReadContext, name_columns
+from ngcg_plugins.laws.balance.budget import areas
+from ngcg_plugins.laws.fields.derivatives import INVERSE, Calculus
+from ngcg_plugins.laws.fields.field import Field
+from ngcg_plugins.laws.fields.grid import grid_of
+from ngcg_plugins.laws.fields.series import Ledger
+from ngcg_plugins.laws.fields.totals import atoms_of, regional_totals
+
+LEAST_SNAPSHOTS = 12  # in all: with fewer, none can be held out
+SAMPLED, SAMPLED_VALUES = 12, 2**21  # snapshots that show the boundaries; at least three
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """headers: what the source calls each symbol. ranges: of each component, in a few snapshots."""
+
+    field: Field
+    calculus: Calculus
+    ledger: Ledger
+    headers: dict[str, str]
+    ranges: dict[str, tuple[float, float]]
+
+    @classmethod
+    def of(cls, field: Field, walls: Collection[str] | None, context: ReadContext) -> Reduction:
+        field, headers = _with_symbols(field)
+        sample = _sample(field)
+        grid = grid_of(field, sample, walls, context)
+        _check_symbols(calculus := Calculus(grid, field.components))
+        is_single = np.array_equal(sample, sample.astype(np.float32), equal_nan=True)
+        precision = float(np.finfo(np.float32 if is_single else float).eps)
+        ledger = Ledger({name: len(cells) for name, cells in grid.regions.items()}, precision)
+        values = np.nan_to_num(grid.cropped(sample)[:, :, grid.weights > 0], posinf=0, neginf=0)
+        ends = zip(values.min((0, 2)).tolist(), values.max((0, 2)).tolist(), strict=True)
+        return cls(field, calculus, ledger, headers, dict(zip(field.components, ends, strict=True)))
+
+    def parsed(self, text: str | Expr) -> Expr:
+        return as_formula(text, [*self.calculus.symbols, *self.calculus.static])
+
+    def variables(self, terms: Sequence[Expr]) -> list[str]:
+        """The symbols that a formula is called with. On a line, every derivative is among them."""
+        used = {*self.field.components, *(name for term in terms for name in term.symbols)}
+        if len(self.calculus.grid.axes) == 1:
+            used |= {name for name, (_, along) in self.calculus.symbols.items() if along != INVERSE}
+        return [name for name in (*self.calculus.symbols, *self.calculus.static) if name in used]
+
+    def dataset(self, terms: Sequence[Expr], progress: Callable[[int, int], None]) -> Dataset:
+        """Its inputs are the ledger's. Its variables show how the field moves: they are the total
+        of each symbol, and of each component in each region.
+        """
+        field, symbols = self.field, self.variables(terms)
+        every = (*map(symbol, symbols), ONE, *terms)
+        atoms = list({atom: None for term in every for _, atom in atoms_of(term)})
+        totals = regional_totals(field, self.calculus, atoms, progress)
+        starts = np.cumsum([0, *(len(run.times) for run in field.runs)])
+        times, inputs = np.concatenate([run.times for run in field.runs]), {}
+        with np.errstate(all="ignore"):
+            gains = areas(totals.sum(1).T, times, np.isin(np.arange(len(times)), starts))
+            integrals = np.concatenate([own.cumsum(0) for own in np.split(gains, starts[1:-1])])
+        for atom, own, integral in zip(atoms, totals, integrals.T, strict=True):
+            inputs |= self.ledger.inputs(atom, own, integral)
+        parts = [
+            f"{name} where {region}" for name in field.components for region in self.ledger.cells
+        ]
+        states = np.vstack([totals[: len(symbols)].sum(1), *totals[: len(field.components)]]).T
+        data = Trajectories((*symbols, *parts), states, times, starts, inputs=inputs)
+        own = states[:, len(symbols) :]
+        if not (np.abs(data.centred(own)).max(0) > ROUND_OFF * np.abs(own).max(0)).any():
+            raise InputError(
+                "The field never changes, so there is no motion to study. Check that its axes are "
+                "in the order of time and then space."
+            )
+        return Dataset(data, labels=[run.label for run in field.runs], is_computed=True)
+
+    def __str__(self) -> str:
+        lengths = [len(run.times) for run in self.field.runs]
+        times = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
+        axes = sorted(self.calculus.grid.axes, key=lambda axis: axis.name)
+        points = " × ".join(str(axis.size) for axis in axes)
+        runs = counted(len(lengths), "trajectory")
+        return f"{runs} of {times} times: {listing(self.field.components)} on {points} points."
+
+
+def _with_symbols(field: Field) -> tuple[Field, dict[str, str]]:
+    """With names that are safe in a formula, and what the source calls each."""
+    columns = [Column.of(name, np.zeros(1)) for name in (*field.components, *field.static)]
+    name_columns(columns)
+    symbols, count = [column.symbol for column in columns], len(field.components)
+    static = dict(zip(symbols[count:], field.static.values(), strict=True))
+    field = replace(field, components=tuple(symbols[:count]), static=static)
+    return field, {column.symbol: column.header for column in columns}
+
+
+def _check_symbols(calculus: Calculus) -> None:
+    names = [*calculus.components, *calculus.grid.static]
+    for name in names:
+        stem, _, along = name.rpartition("_")
+        if stem in calculus.components and calculus.symbols.get(name, (0, ""))[1] == along:
+            raise InputError(
+                f"{shown(name)} is both a field and a derivative of {stem}. Rename it, or leave "
+                "it out with --columns."
+            )
+
+
+def _sample(field: Field) -> Array:
+    """(snapshot, component, *space), from across the runs. The first is where the first begins."""
+    places = [(run, row) for run in field.runs for row in range(len(run.times))]
+    if len(places) < LEAST_SNAPSHOTS:
+        raise InputError(
+            f"The field has {counted(len(places), 'snapshot')} to use, and needs at least "
+            f"{LEAST_SNAPSHOTS}. Save more times, and check the order of its axes and --between."
+        )
+    size = len(field.components) * np.prod([coordinate.size for coordinate in field.coordinates])
+    chosen = np.linspace(0, len(places) - 1, int(np.clip(SAMPLED_VALUES // size, 3, SAMPLED)))
+    return np.concatenate(
+        [run.read(slice(row, row + 1)) for run, row in (places[int(k)] for k in chosen)]
+    )
