@@ -44,7 +44,7 @@ def mathml(text: str, symbols: Collection[str], over: str = "") -> Markup:
             sign + (rf"\left({body}\right)" if term.op == "add" and abs(weight) == 1 else body)
         )
     if over:
-        left, right = (r"\bigl(", r"\bigr)") if len(pieces) > 1 else ("", "")
+        left, right = (r"\bigl(", r"\bigr)") if pieces[1:] or terms[0][0] < 0 else ("", "")
         pieces[0] = rf"\int {left} {pieces[0]}"
         pieces[-1] += f" {right}" + "".join(rf"\, {part}" for part in re.findall("d[a-zA-Z]", over))
     # Only numbers and identifiers get past the parser, so this markup holds nothing of the user's.

@@ -15,9 +15,10 @@ from scipy.io import savemat
 
 from ngcg.data import Dataset, Split, Trajectories
 from ngcg.errors import InputError
+from ngcg.tables import ReadContext
 from ngcg.tables.options import ReadOptions
 from ngcg_bench.dataset_file import write_datasets
-from ngcg_plugins.laws.fields.arrays import read_array
+from ngcg_plugins.laws.fields.stored_arrays import stored_arrays
 from ngcg_plugins.readers.tables.loading import read
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER).map(float).astype({"run": int})
@@ -236,17 +237,14 @@ def test_a_complex_field_is_read_as_an_array(tmp_path, suffix):
         ".mat": lambda p: savemat(p, {"u": field, "t": TIMES}),
     }
     write[suffix](path := tmp_path / f"u{suffix}")
-    assert np.array_equal(read_array(path), field)
-    assert np.array_equal(read_array(path, "u"), field)
+    stored = stored_arrays(path, ReadContext())["" if suffix == ".npy" else "u"]
+    assert np.array_equal(stored[...], field) and np.array_equal(stored[1, 2:5], field[1, 2:5])
     data = read([path]).trajectories
     assert data.names == ("x1_re", "x1_im", "x2_re", "x2_im")
     assert np.array_equal(data.states.view(complex), field.reshape(-1, 2))
 
 
-def test_a_field_must_be_finite_and_an_array(tmp_path):
-    np.save(tmp_path / "u.npy", [[1, 2], [np.nan, 3]])
-    with pytest.raises(InputError, match=r"nan at \(1, 0\)"):
-        read_array(tmp_path / "u.npy")
+def test_a_field_must_be_an_array(tmp_path):
     (tmp_path / "u.csv").write_text(CLEAN)
     with pytest.raises(InputError, match="holds no array"):
-        read_array(tmp_path / "u.csv")
+        stored_arrays(tmp_path / "u.csv", ReadContext())

@@ -14,10 +14,10 @@ from scipy.io import netcdf_file, savemat
 
 import ngcg_plugins.readers
 from ngcg.errors import InputError
-from ngcg.tables import limits
+from ngcg.tables import ReadContext, limits
 from ngcg.tables.options import ReadOptions
 from ngcg.testing import check_plugin
-from ngcg_plugins.laws.fields.arrays import read_array
+from ngcg_plugins.laws.fields.stored_arrays import stored_arrays
 from ngcg_plugins.readers.tables.loading import read
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER).map(float).astype({"run": int})
@@ -342,7 +342,8 @@ def test_netcdf_values_are_unpacked_and_fills_are_gaps(tmp_path):
     data = read([netcdf(tmp_path / "a.nc", variables, q=notes)]).trajectories
     assert np.array_equal(data.states[:, 0], np.delete(packed / 2 + 2, 2 * STEPS + 3))
     assert data.params["k"].tolist() == [0, 1, 2, 3]
-    assert np.array_equal(read_array(netcdf(tmp_path / "u.nc", {"u": ("a b c", STATES)})), STATES)
+    path = netcdf(tmp_path / "u.nc", {"u": ("a b c", STATES)})
+    assert np.array_equal(stored_arrays(path, ReadContext())["u"], STATES)
 
 
 def test_a_netcdf_dimension_is_made_runs_or_variables_by_an_option(tmp_path):

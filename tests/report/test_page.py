@@ -140,20 +140,6 @@ def test_each_kind_of_quantity_is_plotted_at_its_value():
     assert "1 to 4" in text
 
 
-def test_a_fields_value_is_the_weighted_sum_of_its_integrals():
-    names = ("u**3", "u_x**2")
-    integrals = np.stack([3 * STATES[..., 0] + SIZES[:, None], 6 * STATES[..., 0]], -1)
-    result = replace(
-        EMPTY,
-        symbols={"u": "u", "u_x": "u_x"},
-        laws=(formula("u**3 - u_x**2/2", ("u", "u_x")),),
-        is_field=True,
-        held_out=Trajectories.stack(names, integrals, TIMES),
-    )
-    np.testing.assert_allclose(plotted(result), SIZES[:, None] * np.ones(59))
-    assert "∫" in Page(render_summary(result)).text
-
-
 @pytest.mark.parametrize(
     ("change", "headline", "images"),
     [

@@ -147,7 +147,8 @@ def _pieces(
 def _rows(
     array: Stored, before: tuple[int, ...], after: tuple[int, ...], rows: slice
 ) -> NDArray[Any]:
-    return array[(*before, rows, *after)]
+    index: Any = (*before, rows, *after)
+    return array[index]
 
 
 def _coordinates(

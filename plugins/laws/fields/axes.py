@@ -74,7 +74,7 @@ def axis_of(coordinate: Coordinate, lines: Array, is_periodic: bool | None) -> A
         repeats = is_long and edges is None and boundaries.repeats_its_start(lines)
         if is_periodic is None:
             is_periodic = is_long and bool(step) and (repeats or boundaries.wraps(lines))
-    is_on_walls, mirrors = False, []
+    is_on_walls, mirrors = False, list[Mirror | None]()
     if is_periodic and repeats:
         centres, edges = centres[:-1], None if edges is None else edges[:-1]
     elif not is_periodic and coordinate.kind == "flat":

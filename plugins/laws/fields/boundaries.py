@@ -23,7 +23,7 @@ def wraps(lines: Array) -> bool:
 
 def repeats_its_start(lines: Array) -> bool:
     """Whether the last cell of a periodic axis is the first again."""
-    sizes = np.nanmax(np.abs(lines), (0, 2, 3), keepdims=True)[..., 0]
+    sizes = np.abs(np.nan_to_num(lines)).max((0, 2, 3), keepdims=True)[..., 0]
     if (np.abs(lines[..., 0] - lines[..., -1]) > 1e-6 * sizes).any():
         return False
     return wraps(lines[..., :-1]) and _wrapped(lines[..., :-1]).max() < _wrapped(lines).max()

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations_with_replacement, product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,19 +81,16 @@ class Calculus:
     def values(self, block: Array, names: Iterable[str]) -> dict[str, Array]:
         """block: (snapshot, component, *space), zero where empty. Gives (snapshot, *space)."""
         known = {(index, ""): block[:, index] for index in range(len(self.components))}
+        return {name: self._value(known, *self.symbols[name]) for name in names}
 
-        def value(index: int, along: str) -> Array:
-            if (index, along) not in known:
-                if along == INVERSE:
-                    known[index, along] = self._inverse(block[:, index], index)
-                else:
-                    inner = value(index, along.rstrip(along[-1]))
-                    known[index, along] = self._derivative(
-                        inner, index, along[-1], along.count(along[-1])
-                    )
-            return known[index, along]
-
-        return {name: value(*self.symbols[name]) for name in names}
+    def _value(self, known: dict[tuple[int, str], Array], index: int, along: str) -> Array:
+        if along == INVERSE:
+            return self._inverse(known[index, ""], index)
+        if (index, along) not in known:
+            axis = along[-1]
+            inner = self._value(known, index, along.rstrip(axis))
+            known[index, along] = self._derivative(inner, index, axis, along.count(axis))
+        return known[index, along]
 
     def _derivative(self, values: Array, index: int, name: str, order: int) -> Array:
         axes = self.grid.axes
@@ -108,10 +106,9 @@ class Calculus:
             slopes = self.grid.cropped(np.fft.irfft(spectrum, size, place))
         else:
             cells, weights = _stencils(axis, order)
-            slopes = sum(
-                _along(weight, place) * np.take(values, own, place)
-                for own, weight in zip(cells.T, weights.T, strict=True)
-            )
+            slopes = np.zeros(values.shape)
+            for own, weight in zip(cells.T, weights.T, strict=True):
+                slopes += _along(weight, place) * np.take(values, own, place)
         return slopes if axis.coordinate.kind == "flat" else slopes * self._degrees_a_metre(axis)
 
     def _degrees_a_metre(self, axis: Axis) -> Array | float:
@@ -136,7 +133,7 @@ class Calculus:
         return self.grid.cropped(np.fft.irfftn(spectrum, values.shape[1:], places))
 
 
-def _along(vector: NDArray[np.generic], place: int) -> Array:
+def _along(vector: NDArray[Any], place: int) -> NDArray[Any]:
     """Shaped to broadcast along the axis `place`, which counts from the end."""
     return vector.reshape(-1, *[1] * (-place - 1))
 

@@ -14,6 +14,7 @@ from ngcg.errors import InputError, listing, shown
 from ngcg.tables import ReadContext
 
 AXES = "xyz"
+SAME_TIME = 1e-3  # of a step: times that were converted or saved in single precision differ so
 LEAST_TIMES = 2  # in a run: a change needs two
 
 
@@ -99,8 +100,11 @@ def runs_of(pieces: Sequence[Piece], step: float | None, context: ReadContext) -
     labels = _labels([chain[0] for chain in chains[0]])
     first, last = context.options.between or (-np.inf, np.inf)
     for index, (label, times) in enumerate(zip(labels, clocks[0], strict=True)):
+        slack = _slack(times[: chains[0][index][0].count])
         # A restart saves again the snapshot that it starts from.
-        kept = np.flatnonzero(np.r_[np.diff(times) > 0, True] & (first <= times) & (times <= last))
+        kept = np.flatnonzero(
+            np.r_[np.diff(times) > slack, True] & (first <= times) & (times <= last)
+        )
         places = [[(p, row) for p in own[index] for row in range(p.count)] for own in chains]
         runs.append(Run(label, times[kept], [[own[k] for k in kept] for own in places]))
     if (short := [run.label for run in runs if len(run.times) < LEAST_TIMES]) and runs[1:]:
@@ -141,7 +145,14 @@ def _follows(piece: Piece, earlier: Piece) -> bool:
         return False
     if piece.times is None or earlier.times is None:
         return piece.times is earlier.times and piece.count == earlier.count == 1
-    return bool(piece.times[0] >= earlier.times[-1] and piece.times[-1] > earlier.times[-1])
+    end, slack = earlier.times[-1], _slack(piece.times)
+    return bool(piece.times[0] >= end - slack and piece.times[-1] > end + slack)
+
+
+def _slack(times: Array) -> float:
+    """By the shortest step, since a run may be saved on a logarithmic grid."""
+    steps = np.diff(times)
+    return SAME_TIME * float(steps[steps > 0].min()) if steps.any() else 0.0
 
 
 def _times_of(chain: Sequence[Piece], step: float | None) -> Array:

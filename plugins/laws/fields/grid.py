@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +59,7 @@ class Grid:
             return "dV" if any(axis.name == "z" for axis in self.axes) else "dA"
         return " ".join(sorted(f"d{axis.name}" for axis in self.axes))
 
-    def cropped(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
+    def cropped(self, values: NDArray[Any]) -> NDArray[Any]:
         """(..., *space), without a last cell that repeats the first."""
         return _cropped(values, self.axes)
 
@@ -66,7 +67,7 @@ class Grid:
     def regions(self) -> dict[str, Indices]:
         """The flat indices of the cells in each, by a name that says where it is."""
         cells = np.arange(self.weights.size).reshape(self.weights.shape)
-        regions = {}
+        regions: dict[str, Indices] = {}
         for parts in product(*(_parts(axis, PARTS[len(self.axes)]) for axis in self.axes)):
             own = cells[tuple(span for span, _ in parts)].ravel()
             if len(own := own[self.weights.ravel()[own] > 0]):
@@ -106,7 +107,7 @@ def grid_of(
     }
     text = "; ".join(map(str, sorted(axes, key=lambda axis: axis.name)))
     context.note(f"Axes: {text}.")
-    if empty := np.mean(missing.all(0) | masked):
+    if empty := float(np.mean(missing.all(0) | masked)):
         why = f"the mask {listing(masks)} leaves them out" if masks else "they hold no values"
         context.note(f"Left out {percent(empty)} of the cells, since {why}.")
     if (missing != missing[0]).any():
@@ -114,8 +115,9 @@ def grid_of(
     return Grid(tuple(axes), weights, missing, masked, static)
 
 
-def _cropped(values: NDArray[np.generic], axes: Sequence[Axis]) -> NDArray[np.generic]:
-    return values[(..., *(slice(axis.size) for axis in axes))]
+def _cropped(values: NDArray[Any], axes: Sequence[Axis]) -> NDArray[Any]:
+    index: Any = (..., *(slice(axis.size) for axis in axes))
+    return values[index]
 
 
 def _lines(sample: Array, place: int) -> Array:

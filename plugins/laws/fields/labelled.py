@@ -234,7 +234,7 @@ def _at_centres(values: Array, faces: Array, centres: Array, place: int) -> Arra
         return (values + np.roll(values, 1 if is_after else -1, place)) / 2
     values = np.moveaxis(values, place, -1)
     values = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(int(is_after),) * 2])
-    return np.moveaxis(values[..., 1:] + values[..., :-1], -1, place)[:] / 2
+    return np.moveaxis(values[..., 1:] + values[..., :-1], -1, place) / 2
 
 
 def _over_space(source: Labelled, array: DataArray, first: Variable) -> Array | None:

@@ -25,13 +25,17 @@ SAMPLED, SAMPLED_VALUES = 12, 2**21  # snapshots that show the boundaries; at le
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """headers: what the source calls each symbol. ranges: of each component, in a few snapshots."""
+    """headers: what the source calls each symbol. ranges: of each component, in a few snapshots.
+
+    coarseness: there, the most by which differences and spectral derivatives disagree on a total.
+    """
 
     field: Field
     calculus: Calculus
     ledger: Ledger
     headers: dict[str, str]
     ranges: dict[str, tuple[float, float]]
+    coarseness: float
 
     @classmethod
     def of(cls, field: Field, walls: Collection[str] | None, context: ReadContext) -> Reduction:
@@ -44,7 +48,8 @@ class Reduction:
         ledger = Ledger({name: len(cells) for name, cells in grid.regions.items()}, precision)
         values = np.nan_to_num(grid.cropped(sample)[:, :, grid.weights > 0], posinf=0, neginf=0)
         ends = zip(values.min((0, 2)).tolist(), values.max((0, 2)).tolist(), strict=True)
-        return cls(field, calculus, ledger, headers, dict(zip(field.components, ends, strict=True)))
+        ranges = dict(zip(field.components, ends, strict=True))
+        return cls(field, calculus, ledger, headers, ranges, _coarseness(sample, calculus))
 
     def parsed(self, text: str | Expr) -> Expr:
         return as_formula(text, [*self.calculus.symbols, *self.calculus.static])
@@ -65,7 +70,7 @@ class Reduction:
         atoms = list({atom: None for term in every for _, atom in atoms_of(term)})
         totals = regional_totals(field, self.calculus, atoms, progress)
         starts = np.cumsum([0, *(len(run.times) for run in field.runs)])
-        times, inputs = np.concatenate([run.times for run in field.runs]), {}
+        times, inputs = np.concatenate([run.times for run in field.runs]), dict[str, Array]()
         with np.errstate(all="ignore"):
             gains = areas(totals.sum(1).T, times, np.isin(np.arange(len(times)), starts))
             integrals = np.concatenate([own.cumsum(0) for own in np.split(gains, starts[1:-1])])
@@ -112,6 +117,16 @@ def _check_symbols(calculus: Calculus) -> None:
                 f"{shown(name)} is both a field and a derivative of {stem}. Rename it, or leave "
                 "it out with --columns."
             )
+
+
+def _coarseness(sample: Array, calculus: Calculus) -> float:
+    if not calculus.has_spectral_axis:
+        return 0.0
+    names = [name for name, (_, along) in calculus.symbols.items() if len(along) == 1]
+    last = calculus.grid.cropped(sample[-1:])
+    jets = [calculus.with_differences(choice).values(last, names) for choice in (False, True)]
+    exact, rough = (np.array([(jet[name] ** 2).sum() for name in names]) for jet in jets)
+    return float(np.max((exact - rough) / (exact + 1e-300)))
 
 
 def _sample(field: Field) -> Array:

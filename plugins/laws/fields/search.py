@@ -119,7 +119,9 @@ class Search:
         count, definite = len(self.terms), self.densities.definite
         usable = [self.terms[k] for k in self._usable]
         terms = [
-            k for k in self._usable if self.terms[k] in definite or self.terms[k] in self._components
+            k
+            for k in self._usable
+            if self.terms[k] in definite or self.terms[k] in self._components
         ]
         terms += [count + k for k, rate in enumerate(self.rates) if rate in (ONE, *usable)]
 
@@ -168,7 +170,9 @@ class Search:
         problem = self.problem.beyond([found for found, _ in self._known])
         telling = self.densities.amounts | self.densities.definite
         terms = [k for k in self._usable if self.terms[k] in telling]
-        for k in sorted(terms, key=lambda k: (self.terms[k] not in self._components, problem.alone[k])):
+        for k in sorted(
+            terms, key=lambda k: (self.terms[k] not in self._components, problem.alone[k])
+        ):
             if doubt := problem.doubt(problem.fitted((k,))):
                 yield Candidate(self.terms[k], FOUND_BY), doubt
 
@@ -273,5 +277,6 @@ def _weights_in(expr: Expr, terms: Sequence[Expr]) -> Array:
 
 def _shortest(value: float, error: float) -> float:
     """`error`: a change that doubles the misfit."""
+    error = max(error, SOLVER_DRIFT * abs(value))  # the integral over time is no better
     numbers = (float(f"{value:.{digits}g}") for digits in range(1, 16))
     return next((n for n in numbers if (n - value) ** 2 <= SNAP_ALLOWANCE * error**2), value)

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ngcg.errors import InputError
 from ngcg.studies import Request, Study
 from ngcg.tables import ReadContext, Readers, peeked
@@ -65,7 +67,7 @@ def _check(request: Request) -> None:
 def _spacings(given: Any) -> list[float]:
     items = given.split(",") if isinstance(given, str) else given
     try:
-        spacings = [] if given is None else [*map(float, items if _is_list(items) else [items])]
+        spacings = [] if given is None else [float(one) for one in np.ravel(items)]
     except (TypeError, ValueError):
         spacings = [math.nan]
     if not all(0 < one < math.inf for one in spacings):
@@ -74,10 +76,6 @@ def _spacings(given: Any) -> list[float]:
             "each of x, y and z."
         )
     return spacings
-
-
-def _is_list(items: Any) -> bool:
-    return isinstance(items, list | tuple) or bool(getattr(items, "ndim", 0))
 
 
 def _items(request: Request) -> Sequence[Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -45,7 +44,7 @@ def stored_arrays(path: str | os.PathLike[str], context: ReadContext) -> Mapping
         )
     with blamed(name):
         arrays = _on_disk(file, name) or reader.arrays(file, context)
-    found = {k: a for k, a in arrays.items() if a.dtype.kind in "iufc" and math.prod(a.shape)}
+    found = {k: a for k, a in arrays.items() if a.dtype.kind in "iufc" and all(a.shape)}
     if not found:
         raise InputError(f"{file.name} holds no array of numbers. Save one in it.")
     return found

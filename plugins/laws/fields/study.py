@@ -19,7 +19,7 @@ from ngcg_plugins.laws.fields.field import Field
 from ngcg_plugins.laws.fields.kind import FieldLaws
 from ngcg_plugins.laws.fields.presentation import presented
 from ngcg_plugins.laws.fields.reduction import Reduction
-from ngcg_plugins.laws.fields.sums import TERM_GAIN
+from ngcg_plugins.laws.fields.sums import MOST_DRIFT, TERM_GAIN
 
 Formulas = Sequence[str | Expr]
 Job = Callable[[Study], Result]
@@ -79,7 +79,7 @@ class FieldStudy(Study):
         for scheme in schemes[: 2 if has_choice else 1]:
             own = replace(reduction, calculus=calculus.with_differences(scheme == "differences"))
             results.append(self._run(job, own, terms, library, progress, started))
-            if results[-1].partial or _is_settled(results[-1], calculus):
+            if results[-1].partial or _is_settled(results[-1], reduction):
                 break
         whole = [result for result in results if not result.partial] or results
         best = min(whole, key=lambda result: _cost(result, calculus))
@@ -132,9 +132,11 @@ def _drifts(result: Result, calculus: Calculus) -> list[tuple[float, int]]:
     ]
 
 
-def _is_settled(result: Result, calculus: Calculus) -> bool:
-    drifts = [drift for drift, _ in _drifts(result, calculus)]
-    return bool(drifts) and np.median(drifts) < SOLVER_DRIFT
+def _is_settled(result: Result, reduction: Reduction) -> bool:
+    """On a fine grid, a law of either scheme shows in the other too."""
+    if drifts := [drift for drift, _ in _drifts(result, reduction.calculus)]:
+        return bool(np.median(drifts) < SOLVER_DRIFT)
+    return reduction.coarseness < MOST_DRIFT / TERM_GAIN
 
 
 def _cost(result: Result, calculus: Calculus) -> float:

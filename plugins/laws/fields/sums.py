@@ -81,7 +81,7 @@ class Problem:
         every = np.array(terms, int)
         changes, flows = triangular(self.changes[:, every]), triangular(self.flows[:, every])
         ranks, clashes = self.ranks[every], self.clashes[np.ix_(every, every)]
-        simplest = {(k,) for k in range(len(every))}
+        simplest: set[Support] = {(k,) for k in range(len(every))}
         steadiest = sorted(simplest)
         for _ in range(LONGEST_SUM - 1):
             yield from (self.fitted(tuple(every[[*one]].tolist())) for one in steadiest)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
 from ngcg.data import Array, Columns
 from ngcg.errors import InputError
 from ngcg.formula import Expr, evaluate
+from ngcg.formula.tree import split_power
 from ngcg_plugins.laws.fields.derivatives import Calculus
 from ngcg_plugins.laws.fields.field import Field, Run
 from ngcg_plugins.laws.fields.grid import Grid
@@ -36,6 +38,7 @@ def snapshots(run: Run, rows: slice, grid: Grid) -> Array:
     return np.where(is_empty | grid.masked, 0, block) if grid.has_holes else block
 
 
+@np.errstate(all="ignore")  # a term of the user's may be undefined, and its totals will say so
 def regional_totals(
     field: Field, calculus: Calculus, atoms: Sequence[Expr], progress: Callable[[int, int], None]
 ) -> Array:
@@ -55,7 +58,7 @@ def regional_totals(
         name: np.broadcast_to(calculus.static[name], grid.weights.shape).reshape(1, -1)
         for name in used & calculus.static.keys()
     }
-    totals, done = np.zeros((len(atoms), len(grid.regions), count)), 0
+    totals, sums, done = np.zeros((len(atoms), len(grid.regions), count)), _Sums(atoms), 0
     for run in field.runs:
         for start in range(0, len(run.times), step):
             progress(done, count)
@@ -64,31 +67,42 @@ def regional_totals(
             flat = {name: values.reshape(len(block), -1) for name, values in jet.items()} | static
             for region, cells in chunks:
                 columns = {name: values.take(cells, 1) for name, values in flat.items()}
-                own = totals[:, region, done : done + len(block)]
-                _add_sums(own, atoms, columns, grid.weights.ravel()[cells])
+                found = sums(columns, grid.weights.ravel()[cells])
+                for total, own in zip(totals[:, region], found, strict=True):
+                    total[done : done + len(block)] += own
             done += len(block)
     return totals
 
 
-@np.errstate(all="ignore")
-def _add_sums(totals: Array, atoms: Sequence[Expr], columns: Columns, weights: Array) -> None:
-    """Each atom is a dot product of its last factor with the others, which many atoms share."""
-    factors: dict[Expr, Array] = {}
-    heads: dict[tuple[Expr, ...], Array] = {(): weights}
+def _chain(atom: Expr) -> tuple[Expr, ...]:
+    """Its factors, with a last square as two."""
+    factors = atom.factors()
+    base, exponent = split_power(factors[-1])
+    return (*factors[:-1], base, base) if exponent == 2 else factors
 
-    def factor(node: Expr) -> Array:
-        if node.op == "symbol":
-            return columns[node.value]
-        if node not in factors:
-            own = {name: columns[name] for name in node.symbols} or {"": weights}
-            factors[node] = evaluate(node, own)
-        return factors[node]
 
-    def head(nodes: tuple[Expr, ...]) -> Array:
-        if nodes not in heads:
-            heads[nodes] = head(nodes[:-1]) * factor(nodes[-1])
-        return heads[nodes]
+class _Sums:
+    """Each atom's sum is a dot product of its last factor with the others, which many share."""
 
-    for total, atom in zip(totals, atoms, strict=True):
-        *others, last = atom.factors()
-        total += np.vecdot(head(tuple(others)), factor(last))
+    def __init__(self, atoms: Sequence[Expr]) -> None:
+        chains = [*map(_chain, atoms)]
+        places = {factor: k for k, factor in enumerate(dict.fromkeys(chain.from_iterable(chains)))}
+        self._factors = [*places]
+        self._chains = [tuple(places[factor] for factor in own) for own in chains]
+
+    def __call__(self, columns: Columns, weights: Array) -> Iterator[Array]:
+        """For each atom, (snapshot,). columns: (snapshot, cell)."""
+        values = [
+            columns[factor.value] if factor.op == "symbol" else _values(factor, columns, weights)
+            for factor in self._factors
+        ]
+        products: dict[tuple[int, ...], Array] = {(): weights}
+        for own in self._chains:
+            for length in range(1, len(own)):
+                if own[:length] not in products:
+                    products[own[:length]] = products[own[: length - 1]] * values[own[length - 1]]
+            yield np.vecdot(products[own[:-1]], values[own[-1]])
+
+
+def _values(factor: Expr, columns: Columns, weights: Array) -> Array:
+    return evaluate(factor, {name: columns[name] for name in factor.symbols} or {"": weights})

@@ -3,7 +3,7 @@ import pytest
 from flows import same, texts
 
 import ngcg
-from ngcg_plugins.laws.fields.densities import densities
+from ngcg_plugins.laws.fields.densities import monomials
 
 POINTS = 48
 DX = 2 * np.pi / POINTS
@@ -21,9 +21,11 @@ def laws(u, **options):
 
 
 def test_total_derivatives_are_left_out():
-    found = set(map(str, densities(["u"], [], [])))
-    assert {"u", "u**2", "u_x**2", "u*u_x**2", "u_xx**2"} < found
-    assert not found & {"u_x", "u*u_x", "u*u_xx", "u**2*u_xx", "u_x*u_xxx"}
+    found = set(map(str, monomials(["u"], "x", 2, 100)))
+    assert {"u**2", "u_x**2", "u*u_x**2", "u_xx**2"} < found
+    assert not found & {"u_x", "u*u_x", "u*u_xx", "u**2*u_xx", "u_x*u_xx"}
+    plane = set(map(str, monomials(["u", "v"], "xy", 2, 100)))
+    assert len(plane & {"u_x*v_y", "u_y*v_x"}) == len(plane & {"u_xy**2", "u_xx*u_yy"}) == 1
 
 
 def test_diffusion_keeps_the_mass_alone():
