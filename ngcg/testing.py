@@ -54,9 +54,15 @@ def assert_conserved(
     """
     __tracebackhide__ = True  # pytest then points at the caller
     limit = DriftLimit(fail_above)
-    if not _is_finite(data):
-        raise AssertionError("The runs hold NaN or infinite values.")
-    result = api.verify(data, law, **options)
+    blown_up = AssertionError("The runs hold NaN or infinite values.")
+    try:
+        result = api.verify(data, law, **options)
+    except InputError as error:
+        if _is_finite(data):
+            raise
+        raise blown_up from error
+    if not (result.is_field or _is_finite(data)):  # a field refuses any but those of its mask
+        raise blown_up
     if failures := limit.failures(result):
         raise AssertionError("\n".join(failures))
     return result

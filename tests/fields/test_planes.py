@@ -243,3 +243,10 @@ def test_a_run_that_blows_up_is_named_with_its_time():
     u[3, 10:, 4, 4] = np.nan
     with pytest.raises(ngcg.InputError, match=r"t = 0\.689655 in run 3"):
         discover(u)
+    with pytest.raises(AssertionError, match="NaN"):
+        assert_conserved(u, "u", **PLANE)
+
+
+def test_cells_that_are_always_empty_are_no_blow_up():
+    is_land = np.eye(16, dtype=bool)
+    assert_conserved(np.where(is_land, np.nan, moved(1.0 * ~is_land)), "u", **PLANE)
