@@ -131,7 +131,7 @@ def drifts(formula: Formula, data: Trajectories) -> Array:
 
 
 def drifts_of(expr: Expr, rate: Expr | None, data: Trajectories) -> Array:
-    """(trajectory,): by the definition in docs/verdicts.md, less the integral of any rate."""
+    """(trajectory,): by the definition in docs/method.md, less the integral of any rate."""
     columns, spread = data.columns(), data.states.std(0)
     values = evaluate(expr, columns).reshape(data.count, -1)
     if rate is not None:

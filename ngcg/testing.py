@@ -19,7 +19,7 @@ from ngcg import api, pipeline, roles
 from ngcg.candidate import Kind
 from ngcg.data import Array, Columns, Dataset, Trajectories
 from ngcg.drift_limit import DriftLimit
-from ngcg.errors import NotApplicable
+from ngcg.errors import InputError, NotApplicable
 from ngcg.findings import has_found
 from ngcg.formula import Expr, evaluate, gradient, symbol
 from ngcg.laws import LawKind

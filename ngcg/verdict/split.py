@@ -62,7 +62,7 @@ def parted(data: Trajectories, split: Split | None, seed: int) -> tuple[Seen, Tr
         return by_split(data, split)
     if data.count >= ENOUGH_TO_VALIDATE:
         share = PLENTY_TEST_SHARE if data.count >= PLENTY else TEST_SHARE
-        return by_split(data, split or Split.random(data.count, seed, share))
+        return by_split(data, Split.random(data.count, seed, share))
     train, test = _part(data, seed)
     train = capped(train, FIT_VALUES)
     if data.count < SEVERAL_RUNS:

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import ngcg
-from ngcg.data import Trajectories
+from ngcg.data import Split, Trajectories
 from ngcg.formula import evaluate, gradient, parse
 from ngcg.stats import excerpt, measure, survey_of
 from ngcg.systems.probes import probe
+from ngcg.verdict.split import parted
 
 RNG = np.random.default_rng
 KINETICS = flow(
@@ -201,3 +202,9 @@ def test_white_noise_on_a_swing_with_harmonics_is_not_called_correlated(seed):
     data = simulate(swing, 6, 300, seed)
     survey = survey_of(with_states(data, data.states + RNG(seed).normal(0, 0.02, (1800, 2))))
     assert survey.noise_model.stride == 1 and survey.noise == pytest.approx(0.02, rel=0.15)
+
+
+def test_a_stored_split_that_tests_on_few_runs_is_replaced():
+    states = np.random.default_rng(0).normal(size=(80, 5, 2))
+    split = Split(*np.split(np.arange(80), [70, 78]))
+    assert parted(Trajectories.stack("qp", states), split, 0)[1].count == 20

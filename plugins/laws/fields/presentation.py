@@ -11,6 +11,7 @@ import numpy as np
 from ngcg.data import Array, Trajectories
 from ngcg.formula import symbol
 from ngcg.studies import Formula, Picture, Result, series_name, value_name
+from ngcg_plugins.laws.balance.budget import INTEGRAL
 from ngcg_plugins.laws.fields.axes import Axis
 from ngcg_plugins.laws.fields.derivatives import Calculus
 from ngcg_plugins.laws.fields.field import Field, Run
@@ -38,7 +39,11 @@ def presented(result: Result, data: Trajectories, reduction: Reduction) -> Resul
             law = replace(law, value=_value(ledger.regional(law.tree, data)))
         law = replace(law, variables=result.variables)
         if worst := law.worst:
-            local = {name: share for name, share in worst["terms"].items() if share > LOCAL_SHARE}
+            local = {
+                name: share
+                for name, share in worst["terms"].items()
+                if share > LOCAL_SHARE and name != INTEGRAL
+            }
             law = replace(law, worst={**worst, "terms": local})
         entries.append((key, law))
         inputs[value_name(law.tree)] = ledger.regional(law.tree, held).sum(1)
