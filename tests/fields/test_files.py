@@ -148,6 +148,70 @@ def test_files_of_the_same_times_are_runs_and_so_are_members(tmp_path):
     assert total(joined.rename(member="species"), "q_a + q_c")[0] == pytest.approx(4 * SPHERE)
 
 
+def saved(folder, parts):
+    for k, part in enumerate(parts):
+        part.to_netcdf(folder / f"{k}.nc")
+    return ngcg.verify(folder, "q")
+
+
+@pytest.mark.parametrize("is_labelled", [False, True])
+def test_each_member_is_joined_to_its_own_second_half(tmp_path, is_labelled):
+    members = [on_globe((1 + k) * moved(AREAS, k), LAT, LON) for k in range(3)]
+    for k, one in enumerate(members if is_labelled else ()):
+        one.attrs["variant_label"] = f"r{k}"
+    halves = [one.isel(time=slice(15)) for one in members]
+    result = saved(tmp_path, halves + [one.isel(time=slice(15, None)) for one in members[::-1]])
+    assert result.laws and result.reading[0].startswith("3 trajectories of 30 times")
+
+
+def test_a_long_gap_starts_a_run_and_a_restart_from_an_earlier_snapshot_does_not(tmp_path):
+    later = (2 * GLOBE).assign_coords(time=GLOBE.time.copy(data=TIMES + 365))
+    result = saved(tmp_path, [GLOBE.isel(time=slice(20)), GLOBE.isel(time=slice(16, None)), later])
+    assert result.relations and result.reading[0].startswith("2 trajectories of 30 times")
+
+
+def test_faces_give_the_thickness_of_levels_and_a_zonal_mean_stands_for_the_globe():
+    faces = np.array([0.0, 1, 3, 4, 9])
+    values = moved(np.multiply.outer(np.diff(faces), AREAS.sum(1)))
+    data = xr.Dataset(
+        {"q": (("time", "depth", "lat"), values)},
+        {"depth": (faces[1:] + faces[:-1]) / 2, "interface": faces, "lat": LAT},
+    )
+    assert total(data)[0] == pytest.approx(SPHERE)
+
+
+def test_dates_as_text_in_files_with_no_suffix_and_terrain_in_every_one(tmp_path):
+    values, terrain = moved(np.ones((12, 16))), np.random.default_rng(0).uniform(size=(1, 12, 16))
+    dims = ("Time", "south_north", "west_east")
+    for hour in range(24):
+        stamp = np.array([f"2020-01-01_{hour:02}:00:00"], "S19")
+        data = xr.Dataset(
+            {"q": (dims, values[[hour]]), "h": (dims, terrain), "Times": ("Time", stamp)}
+        )
+        data.to_netcdf(tmp_path / f"out_{5 * hour % 24}", engine="scipy")
+    value, reading = total(tmp_path, dx=2)
+    assert value == pytest.approx(4) and "24 times: q on" in reading and "snapshots: h" in reading
+
+
+def test_a_mesh_with_a_variable_that_is_called_its_area():
+    sizes = np.random.default_rng(0).uniform(1, 3, 50)
+    mesh = xr.Dataset({"q": (("Time", "nCells"), moved(sizes)), "areaCell": ("nCells", sizes)})
+    assert total(mesh)[0] == pytest.approx(1)
+
+
+def test_a_velocity_is_an_axis_of_space_and_keeps_its_name():
+    x, v = centres(16)[:, None], np.linspace(-6, 6, 40)
+    f = (1 + np.cos(x - v * TIMES[:, None, None]) / 2) * np.exp(-((v - 0.5) ** 2) / 2)
+    data = xr.DataArray(f, {"t": TIMES, "x": x.ravel(), "v": v}, name="f")
+    assert total(data, "v*f")[0] == pytest.approx((2 * np.pi) ** 1.5 / 2, rel=1e-5)
+
+
+def test_ghost_cells_count_once():
+    u = heat(0)
+    value, _ = total(np.pad(u, [(0, 0), (1, 1), (1, 1)], "wrap"), "u", field=True, dx=(1, 1))
+    assert value == pytest.approx(u[0].sum())
+
+
 def plane(values, x, y, names="u", **more):
     variables = {name: (("t", "y", "x"), one) for name, one in zip(names, values, strict=True)}
     return xr.Dataset(variables | more, {"t": TIMES, "x": x, "y": y})

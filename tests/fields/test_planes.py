@@ -165,6 +165,28 @@ def test_fractions_that_sum_to_one_everywhere_are_one_relation():
     assert [(str(law), round(law.value, 3)) for law in result.relations] == [("a + b", 39.478)]
 
 
+def test_a_start_with_few_modes_gives_no_law_of_its_own():
+    """Any sum that has the factor (k² - 1)(k² - 4) is constant on these runs."""
+    x, t = centres(32), TIMES[:, None]
+    sizes = np.random.default_rng(0).uniform(1, 2, (3, 5, 1, 1))
+    u = sizes[0] + sum(sizes[k] * np.exp(-0.1 * k**2 * t) * np.cos(k * x + k) for k in (1, 2))
+    assert [str(law) for law in discover(u, dims=1, dx=2 * np.pi / 32).laws] == ["u"]
+
+
+def test_a_symmetric_start_gives_the_budget_of_the_whole_vector():
+    x, decay = centres(20), np.exp(-0.1 * TIMES)[:, None, None]
+    u = decay * np.sin(x) * np.cos(x)[:, None]
+    found = listed(discover(np.stack([u, -u.mT], 1)))
+    assert found[0] == "d/dt (u**2 + v**2) = -0.2*(u**2 + v**2)"
+    assert not any("_" in text for text in found)
+
+
+def test_noise_leaves_the_total_approximate():
+    u = runs(heat)
+    result = discover(u + np.random.default_rng(0).normal(0, 0.01, u.shape))
+    assert [str(law) for law in (*result.laws, *result.approximate)] == ["u"]
+
+
 def leaking():
     u = np.stack([moved(np.ones((24, 24)), seed) * (500 + 20 * seed) for seed in range(8)])
     u[5, 17:, 1:4, 20:23] += 1

@@ -139,7 +139,8 @@ def _pieces(
         own = None if times is None else np.atleast_2d(times)[run % len(np.atleast_2d(times))]
         for place, name in enumerate(names):
             array = first if "c" in roles else [*chosen.values()][place]
-            read = partial(_rows, array, (run,) * ("r" in roles), (place,) * ("c" in roles))
+            before, after = (run,) if "r" in roles else (), (place,) if "c" in roles else ()
+            read = partial(_rows, array, before, after)
             piece = Piece(name, source, sizes["t"], own, read, run if "r" in roles else None)
             yield from real_parts(piece) if array.dtype.kind == "c" else [piece]
 

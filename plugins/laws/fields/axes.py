@@ -66,17 +66,20 @@ def axis_of(coordinate: Coordinate, lines: Array, is_periodic: bool | None) -> A
     if coordinate.kind == "latitude":
         return Axis(coordinate, centres, _bands(centres, edges), step)
     if coordinate.kind == "longitude":
-        repeats = abs(abs(centres[-1] - centres[0]) - 360) < UNEVEN
+        repeats = int(np.count_nonzero(np.abs(centres - centres[0]) > 360 - UNEVEN))
         reach = abs(centres[-1] - centres[0]) + 1.5 * np.abs(np.diff(centres)).max()
         if is_periodic is None:  # a sector may be a channel that repeats
             is_periodic = reach > 360 or (is_long and bool(step) and boundaries.wraps(lines))
     else:
-        repeats = is_long and edges is None and boundaries.repeats_its_start(lines)
+        repeats = boundaries.overlap(lines) if is_long and step else 0
         if is_periodic is None:
-            is_periodic = is_long and bool(step) and (repeats or boundaries.wraps(lines))
+            is_open = coordinate.is_stated and boundaries.dies_away(lines)
+            is_periodic = bool(
+                is_long and step and not is_open and (repeats or boundaries.wraps(lines))
+            )
     is_on_walls, mirrors = False, list[Mirror | None]()
     if is_periodic and repeats:
-        centres, edges = centres[:-1], None if edges is None else edges[:-1]
+        centres, edges = centres[:-repeats], None if edges is None else edges[:-repeats]
     elif not is_periodic and coordinate.kind == "flat":
         is_on_walls, mirrors = _walls(coordinate, lines if step and is_long else None)
     widths = _widths(centres, step, is_on_walls) if edges is None else np.ptp(edges, axis=1)

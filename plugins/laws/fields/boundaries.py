@@ -12,6 +12,8 @@ from ngcg.data import Array
 
 SEAM_ORDER = 6  # of the differences: a kink in any lower derivative shows
 SEAM = 4.0  # the roughness across a seam over the largest elsewhere, up to which it is smooth
+MOST_REPEATED = 6  # cells: three ghosts on each side
+DIED_AWAY = 1e-3  # of a component's largest value
 
 Mirror = tuple[int, int]  # at each wall: 1 if the field is even about it, and -1 if it is odd
 
@@ -21,12 +23,21 @@ def wraps(lines: Array) -> bool:
     return bool(_wrapped(lines).max() <= SEAM)
 
 
-def repeats_its_start(lines: Array) -> bool:
-    """Whether the last cell of a periodic axis is the first again."""
-    sizes = np.abs(np.nan_to_num(lines)).max((0, 2, 3), keepdims=True)[..., 0]
-    if (np.abs(lines[..., 0] - lines[..., -1]) > 1e-6 * sizes).any():
-        return False
-    return wraps(lines[..., :-1]) and _wrapped(lines[..., :-1]).max() < _wrapped(lines).max()
+def overlap(lines: Array) -> int:
+    """How many of the last cells of a periodic axis are the first again, as ghost cells are."""
+    sizes = np.abs(np.nan_to_num(lines)).max((0, 2, 3), keepdims=True)
+    for count in range(1, min(MOST_REPEATED, lines.shape[-1] - SEAM_ORDER - 1) + 1):
+        if not (np.abs(lines[..., :count] - lines[..., -count:]) > 1e-6 * sizes).any():
+            roughness = _wrapped(lines[..., :-count]).max()
+            if roughness <= SEAM and roughness < _wrapped(lines).max():
+                return count
+    return 0
+
+
+def dies_away(lines: Array) -> bool:
+    """Whether every component is near zero at both ends, which then join up by default."""
+    sizes = np.abs(np.nan_to_num(lines)).max((0, 2))
+    return bool((sizes[:, [0, -1]].max(1) <= DIED_AWAY * sizes.max(1)).all())
 
 
 def mirrors(lines: Array, is_on_walls: bool) -> tuple[list[Mirror | None], float]:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ngcg.data import Array
 from ngcg.errors import InputError, shown
@@ -21,6 +22,7 @@ _SPHERICAL: dict[Any, re.Pattern[str]] = {
     "longitude": re.compile(r"degrees?_?e(ast)?$|(grid_)?lon(g|gitude)?$"),
     "latitude": re.compile(r"degrees?_?n(orth)?$|(grid_)?lat(itude)?$"),
 }
+_AREA = re.compile(r"(cell_?)?area(_?cell[ao]?|_?t)?", re.IGNORECASE)
 _AXIS_NAMES = {
     "x": r"n?x(\d|[cfgtuvq]|[_ᶜᶠ].*)?|grid_xt?|xi(_.*)?|i|west_east.*|projection_x_coordinate",
     "y": r"n?y(\d|[cfgtuvq]|[_ᶜᶠ].*)?|grid_yt?|eta(_.*)?|j|south_north.*|projection_y_coordinate",
@@ -77,7 +79,7 @@ def clock_of(dataset: Dataset, given: str | None) -> str | None:
 def times_of(clocks: Sequence[DataArray], context: ReadContext) -> list[Array]:
     """Each file's, as numbers in the units of the first; dates as days since the first."""
     units = ["".join(_said(clock, "units")) for clock in clocks]
-    values = [np.atleast_1d(clock.values) for clock in clocks]
+    values = [_dated(np.atleast_1d(clock.values)) for clock in clocks]
     if values[0].dtype.kind in "MmO":
         start = min(own.min() for own in values)
         context.note(f"Time is in days since {start}.")
@@ -91,6 +93,19 @@ def times_of(clocks: Sequence[DataArray], context: ReadContext) -> list[Array]:
     return [np.asarray(own, float) for own in values]
 
 
+def _dated(values: NDArray[Any]) -> NDArray[Any]:
+    """Dates that are written as text, as dates."""
+    if not isinstance(values[0], str | bytes):
+        return values
+    try:
+        texts = [text.decode() if isinstance(text, bytes) else text for text in values]
+        return np.array([text.strip().replace("_", "T") for text in texts], "datetime64[s]")
+    except ValueError:
+        raise InputError(
+            f"The time {shown(str(values[0]))} is no number or date. Name another with --time."
+        ) from None
+
+
 def _converted(values: Array, unit: str, wanted: str, calendar: str = "standard") -> Array:
     import cftime
 
@@ -102,13 +117,17 @@ def _converted(values: Array, unit: str, wanted: str, calendar: str = "standard"
         ) from error
 
 
-def coordinate_of(dataset: Dataset, dim: Hashable, axis: str) -> Coordinate:
+def coordinate_of(
+    dataset: Dataset, dim: Hashable, axis: str, others: Sequence[Dataset]
+) -> Coordinate:
+    """`others` may hold its faces. Layers of density are counted, and have no thickness."""
     size, label = dataset.sizes[dim], str(dim)
-    if dim not in dataset.variables:
+    if dim not in dataset.variables or "".join(_said(dataset[dim], "units")).startswith("kg"):
         return Coordinate(axis, label, size, None)
     kind, centres = kind_of(dataset[dim]), np.asarray(dataset[dim].values, float)
     edges = _edges(dataset, dataset[dim])
-    edges = edges if edges is not None and edges.shape == (size, 2) else None
+    if edges is None or edges.shape != (size, 2):
+        edges = _between_faces(centres, axis, others)
     if kind == "longitude":  # a range may cross the date line, and so may a cell
         centres = np.unwrap(centres, period=360)
         edges = (
@@ -117,6 +136,26 @@ def coordinate_of(dataset: Dataset, dim: Hashable, axis: str) -> Coordinate:
             else (edges - centres[:, None] + 180) % 360 - 180 + centres[:, None]
         )
     return Coordinate(axis, label, size, centres, edges, kind)
+
+
+def _between_faces(centres: Array, axis: str, datasets: Sequence[Dataset]) -> Array | None:
+    """(cell, 2), from another coordinate on that axis whose points lie between these."""
+    for dataset in datasets:
+        for dim in (d for d in dataset.dims if dataset.sizes[d] == len(centres) + 1):
+            if dim in dataset.variables and axis_name(dataset, dim) in (axis, None):
+                faces = dataset[dim].values
+                if (
+                    faces.dtype.kind == "f"
+                    and ((faces[:-1] - centres) * (faces[1:] - centres) < 0).all()
+                ):
+                    return np.stack([faces[:-1], faces[1:]], 1).astype(float)
+    return None
+
+
+def member_of(dataset: Dataset) -> str | None:
+    """Which run of an ensemble a file says that it is."""
+    keys = ("variant_label", "member_id", "ensemble_member", "realization")
+    return next((str(dataset.attrs[key]) for key in keys if key in dataset.attrs), None)
 
 
 def _edges(dataset: Dataset, variable: DataArray) -> Array | None:
@@ -140,10 +179,14 @@ def auxiliaries(dataset: Dataset) -> set[str]:
     return words | edges
 
 
-def measure_names(variable: DataArray) -> list[str]:
-    """Those of its cell measures, a volume first."""
+def measure_names(variable: DataArray, dataset: Dataset) -> list[str]:
+    """Those of its cell measures, a volume first; or else of a variable that is called an area."""
     stated = dict(re.findall(r"(\w+):\s*(\S+)", " ".join(_said(variable, "cell_measures"))))
-    return [stated[key] for key in ("volume", "area") if key in stated]
+    return [stated[key] for key in ("volume", "area") if key in stated] or [
+        str(name)
+        for name, one in dataset.variables.items()
+        if _AREA.fullmatch(str(name)) and one.dims and {*one.dims} < {*variable.dims}
+    ]
 
 
 def places_of(dataset: Dataset, variable: DataArray) -> list[DataArray]:

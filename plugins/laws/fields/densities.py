@@ -36,12 +36,14 @@ class Densities:
 
     definite: those that keep their sign, as amounts, energies and losses do.
     amounts: those of at most second degree with no derivative, as masses and momenta are.
+    fixed: the symbols that have no time, such as coordinates.
     """
 
     terms: Sequence[Expr]
     fluxes: frozenset[Expr]
     definite: frozenset[Expr]
     amounts: frozenset[Expr]
+    fixed: frozenset[str]
 
 
 def densities(
@@ -78,6 +80,7 @@ def densities(
         frozenset(fluxes),
         frozenset(t for t in terms if t in inverses or _is_definite(t, positive)) - {*fluxes},
         frozenset(t for t in terms if t.symbols <= plain and _weight(t, calculus)[0] <= 2),
+        frozenset(calculus.static),
     )
 
 
@@ -197,7 +200,7 @@ def _weighted(calculus: Calculus) -> Iterator[Expr]:
             yield from (symbol(name) * _steepness([c], calculus.axes) for c in components)
     for axis in grid.axes:
         if axis.name in calculus.static and axis.coordinate.kind == "flat" and not axis.is_periodic:
-            yield from (symbol(axis.name) * symbol(name) for name in components)
+            yield from (symbol(axis.name) ** k * symbol(c) for k in (1, 2) for c in components)
 
 
 def _fluxes(components: Sequence[str], walls: Sequence[str]) -> Iterator[Expr]:

@@ -76,6 +76,8 @@ class Calculus:
                     axis.centres if axis.coordinate.kind == "flat" else np.radians(axis.centres)
                 )
                 found[axis.name] = _along(centres, place - len(self.grid.axes))
+                if axis.coordinate.kind == "flat" and axis.coordinate.label not in self.symbols:
+                    found[axis.coordinate.label] = found[axis.name]
         return found
 
     def values(self, block: Array, names: Iterable[str]) -> dict[str, Array]:

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from ngcg.data import Array, Label
 from ngcg.errors import InputError, listing, shown
 from ngcg.tables import ReadContext
+from ngcg_plugins.laws.balance.budget import GAP
 
 AXES = "xyz"
-SAME_TIME = 1e-3  # of a step: times that were converted or saved in single precision differ so
+TIME_SLACK = 1e-3  # of a step: times that were converted or saved in single precision differ so
+SAME_SNAPSHOT = 1e-5  # of its range: a restart may have been saved in single precision
 LEAST_TIMES = 2  # in a run: a change needs two
 
 
@@ -86,7 +88,7 @@ class Field:
 
 
 def runs_of(pieces: Sequence[Piece], step: float | None, context: ReadContext) -> list[Run]:
-    """Pieces that follow each other in time are one run, and those that overlap are several."""
+    """Pieces that follow each other in time are one run. The others are several."""
     components = list(dict.fromkeys(piece.component for piece in pieces))
     chains = [_chains([p for p in pieces if p.component == name]) for name in components]
     clocks = [[_times_of(chain, step) for chain in own] for own in chains]
@@ -100,17 +102,16 @@ def runs_of(pieces: Sequence[Piece], step: float | None, context: ReadContext) -
     labels = _labels([chain[0] for chain in chains[0]])
     first, last = context.options.between or (-np.inf, np.inf)
     for index, (label, times) in enumerate(zip(labels, clocks[0], strict=True)):
+        # A restart saves again the snapshots that it goes back over.
         slack = _slack(times[: chains[0][index][0].count])
-        # A restart saves again the snapshot that it starts from.
-        kept = np.flatnonzero(
-            np.r_[np.diff(times) > slack, True] & (first <= times) & (times <= last)
-        )
+        is_last = times + slack < np.r_[np.minimum.accumulate(times[::-1])[-2::-1], np.inf]
+        kept = np.flatnonzero(is_last & (first <= times) & (times <= last))
         places = [[(p, row) for p in own[index] for row in range(p.count)] for own in chains]
         runs.append(Run(label, times[kept], [[own[k] for k in kept] for own in places]))
     if (short := [run.label for run in runs if len(run.times) < LEAST_TIMES]) and runs[1:]:
         context.warn(f"Left out the runs {listing(short)}: they have under two times.")
     if (joined := max(map(len, chains[0]))) > 1:
-        context.note(f"A run continues through {'up to ' * (len(runs) > 1)}{joined} files.")
+        context.note(f"A run continues through {'up to ' if runs[1:] else ''}{joined} files.")
     return [run for run in runs if len(run.times) >= LEAST_TIMES]
 
 
@@ -131,28 +132,47 @@ def _chains(pieces: Sequence[Piece]) -> list[list[Piece]]:
                 "time, or save each run in a file of its own."
             )
     chains: list[list[Piece]] = []
-    for piece in sorted(pieces, key=lambda one: 0 if one.times is None else one.times[0]):
-        chain = next((own for own in chains if _follows(piece, own[-1])), None)
-        if chain is None:
-            chains.append([piece])
+    by_member = sorted(
+        pieces, key=lambda one: "" if isinstance(one.member, int) else str(one.member)
+    )
+    for piece in sorted(by_member, key=lambda one: 0 if one.times is None else one.times[0]):
+        earlier = [chain for chain in chains if _follows(piece, chain[-1])]
+        if len(earlier) > 1:  # of several runs that end there, the one that it looks like
+            earlier.sort(key=lambda chain: _distance(piece, chain[-1], chain[-1].count - 1))
+        if earlier:
+            earlier[0].append(piece)
         else:
-            chain.append(piece)
+            chains.append([piece])
     return chains
 
 
 def _follows(piece: Piece, earlier: Piece) -> bool:
+    """Whether it starts where the other ends, or from one of its snapshots."""
     if piece.member != earlier.member:
         return False
     if piece.times is None or earlier.times is None:
         return piece.times is earlier.times and piece.count == earlier.count == 1
-    end, slack = earlier.times[-1], _slack(piece.times)
-    return bool(piece.times[0] >= end - slack and piece.times[-1] > end + slack)
+    start, end, slack = piece.times[0], earlier.times[-1], _slack(piece.times)
+    if not (piece.times[-1] > end + slack and start > earlier.times[0]):
+        return False
+    if start >= end - slack:
+        steps = np.r_[np.diff(earlier.times), np.diff(piece.times)]
+        return not len(steps) or bool(start - end <= GAP * steps.max())
+    rows = np.flatnonzero(np.abs(earlier.times - start) <= slack)
+    return bool(len(rows)) and _distance(piece, earlier, rows[0]) < SAME_SNAPSHOT
+
+
+def _distance(piece: Piece, earlier: Piece, row: int) -> float:
+    """From its first snapshot to one of the other's, as a share of the field's own range."""
+    first, other = piece.read(slice(0, 1)), earlier.read(slice(row, row + 1))
+    first, other = (np.nan_to_num(np.asarray(one, float)) for one in (first, other))
+    return float(np.abs(first - other).mean() / (np.ptp(first) + 1e-300))
 
 
 def _slack(times: Array) -> float:
     """By the shortest step, since a run may be saved on a logarithmic grid."""
     steps = np.diff(times)
-    return SAME_TIME * float(steps[steps > 0].min()) if steps.any() else 0.0
+    return TIME_SLACK * float(steps[steps > 0].min()) if steps.any() else 0.0
 
 
 def _times_of(chain: Sequence[Piece], step: float | None) -> Array:

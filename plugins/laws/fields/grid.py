@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngcg.data import Array, Indices
-from ngcg.errors import InputError, listing, percent, unknown
+from ngcg.errors import InputError, counted, listing, percent, unknown
 from ngcg.tables import ReadContext
 from ngcg_plugins.laws.fields import boundaries
 from ngcg_plugins.laws.fields.axes import LEAST_POINTS, Axis, axis_of
@@ -55,12 +55,12 @@ class Grid:
     @property
     def element(self) -> str:
         """What follows the density in an integral."""
-        if self.is_globe or any(axis.centres is None for axis in self.axes):
+        if any(axis.centres is None or axis.coordinate.kind == "latitude" for axis in self.axes):
             return "dV" if any(axis.name == "z" for axis in self.axes) else "dA"
         return " ".join(sorted(f"d{axis.name}" for axis in self.axes))
 
     def cropped(self, values: NDArray[Any]) -> NDArray[Any]:
-        """(..., *space), without a last cell that repeats the first."""
+        """(..., *space), without last cells that repeat the first."""
         return _cropped(values, self.axes)
 
     @cached_property
@@ -151,7 +151,8 @@ def _tell_doubts(lines: Mapping[Axis, Array], is_guessed: bool, context: ReadCon
     for axis, own in lines.items():
         label, own = axis.coordinate.label, own[..., : axis.size]
         if axis.size < axis.coordinate.size:
-            context.note(f"The last grid point in {label} repeats the first, and was left out.")
+            points = counted(axis.coordinate.size - axis.size, "point")
+            context.note(f"The end of {label} repeats the first {points}, and was left out.")
         if axis.coordinate.kind != "flat" or not axis.has_derivatives:
             continue
         if not axis.is_periodic:

@@ -15,8 +15,9 @@ from ngcg.laws import Candidate, LawContext, LawKind, Section, Series
 from ngcg.roles import Verdict
 from ngcg.stats import Survey, measure
 from ngcg_plugins.laws.balance.standard import SIMULATED
+from ngcg_plugins.laws.fields.columns import Columns
 from ngcg_plugins.laws.fields.densities import Densities
-from ngcg_plugins.laws.fields.search import Search
+from ngcg_plugins.laws.fields.search import Search, as_good_as_the_scheme
 from ngcg_plugins.laws.fields.series import Ledger
 from ngcg_plugins.laws.fields.sums import MOST_DRIFT, TERM_GAIN
 
@@ -56,26 +57,28 @@ class FieldLaws(LawKind):
 
     def search(self, context: LawContext) -> None:
         assert self._densities
-        search = Search(self._densities, self._ledger, context.train, context.is_lone)
-        most, self._clues = self._components + MOST_SOUGHT, search.held_by_most[:NEAR_MISSES]
+        columns = Columns(self._densities, self._ledger, context.train)
+        search = Search(self._densities, columns, context.tolerance, context.is_lone)
+        most, self._clues = self._components + MOST_SOUGHT, columns.held_by_most[:NEAR_MISSES]
         context.searched(f"sums of the integrals of {', '.join(map(str, self._densities.terms))}")
-        laws = [*islice(search.conserved(context.tolerance), most)]
+        finds = [*islice(search.conserved(), most)]
         # A run from rest has no momentum. Many zeros are a symmetry of the start, and no laws.
         if len(search.zeros) <= self._components:
-            laws += search.zeros
+            finds += search.zeros
         else:
-            zeros = listing(law.expr for law in search.zeros)
-            self._note(f"These totals are zero throughout, as by a symmetry: {zeros}.")
-        self.leading = laws[: self._components + SPARE_LAWS]
+            zeros = listing(find.law.expr for find in search.zeros)
+            self._note(
+                f"These totals are zero, or those of a uniform field, as by a symmetry: {zeros}."
+            )
+        self.leading = as_good_as_the_scheme(finds)[: self._components + SPARE_LAWS]
         if context.seconds_left > 0:
-            context.searched(f"rates that are sums of {', '.join(map(str, search.rates))}")
-            laws += islice(search.balanced(context.tolerance), most)
-        laws = search.as_good_as_the_scheme(laws)
+            context.searched(f"rates that are sums of {', '.join(map(str, columns.rates))}")
+            finds += islice(search.balanced(), most)
+        laws = as_good_as_the_scheme(finds)
+        conserved, budgets = ([c for c in laws if (c.rate is None) == b] for b in (True, False))
         self.leading = [
-            *self._simplest([law for law in laws if law.rate is None], SPARE_LAWS, "are conserved"),
-            *self._simplest(
-                [law for law in laws if law.rate is not None], SPARE_BUDGETS, "have budgets"
-            ),
+            *self._simplest(conserved, SPARE_LAWS, "are conserved"),
+            *self._simplest(budgets, SPARE_BUDGETS, "have budgets"),
         ]
         if not self.leading:
             misses = dict(islice(search.nearest(), NEAR_MISSES))

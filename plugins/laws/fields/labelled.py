@@ -65,11 +65,15 @@ def _space(
     dims = [dim for dim in dims if dim not in runs]
     named = {axis: dim for dim in dims if (axis := conventions.axis_name(dataset, dim))}
     # The cells of a mesh have a measure or corners, and the user may say which axes are space.
-    measures = [dataset[name] for name in conventions.measure_names(array) if name in dataset]
+    measures = [
+        dataset[name] for name in conventions.measure_names(array, dataset) if name in dataset
+    ]
     places = conventions.places_of(dataset, array)
     if places and conventions.polygon_areas(dataset, places) is not None:
         measures += places
     others = {dim for one in measures for dim in one.dims}
+    # Beside an axis of space, a long coordinate that counts no runs is another, such as a velocity.
+    others.update(dim for dim in dims if named and _is_continuous(array, dim))
     if request.dims or (request.field and not named):
         others.update(dims[-(request.dims or 1) :])
     for dim in reversed(dims):
@@ -79,12 +83,19 @@ def _space(
     return {axis: named[axis] for axis in reversed(AXES) if axis in named}
 
 
+def _is_continuous(array: DataArray, dim: Hashable) -> bool:
+    values = array[dim].values
+    if values.dtype.kind != "f" or len(values) < LEAST_POINTS or header_role(str(dim)) == "label":
+        return False
+    return dim != array.dims[0] and not np.allclose(np.diff(values), 1)
+
+
 def field_of_labelled(
     sources: Sequence[Labelled], request: Request, spacings: Sequence[float], context: ReadContext
 ) -> Field:
     variables = _chosen([v for source in sources for v in variables_in(source, request)], context)
     first, variables = _on_one_grid(variables, context)
-    coordinates = _coordinates(first, spacings)
+    coordinates = _coordinates(first, sources, spacings, context)
     clocks = {v.source: v.clock for v in variables if v.clock is not None}
     clocks = {s: clock for s, clock in clocks.items() if clock.name in s.dataset.variables}
     numbers = conventions.times_of([*clocks.values()], context) if clocks else ()
@@ -160,15 +171,23 @@ def _is_staggered(one: Variable, first: Variable) -> bool:
     )
 
 
-def _coordinates(first: Variable, spacings: Sequence[float]) -> tuple[Coordinate, ...]:
+def _coordinates(
+    first: Variable, sources: Sequence[Labelled], spacings: Sequence[float], context: ReadContext
+) -> tuple[Coordinate, ...]:
+    datasets = [source.dataset for source in sources]
     with first.source.reading():
         found = [
-            conventions.coordinate_of(first.source.dataset, d, a) for a, d in first.space.items()
+            conventions.coordinate_of(first.source.dataset, d, a, datasets)
+            for a, d in first.space.items()
         ]
     if not spacings:
         return tuple(found)
     if len(spacings) not in (1, len(found)):
         raise InputError(f"--dx gives {len(spacings)} spacings for {len(found)} axes. Match them.")
+    if stated := [c.label for c in found if c.centres is not None]:
+        context.warn(
+            f"--dx replaces the coordinates {listing(stated)}, so the grid is flat and even."
+        )
     return tuple(
         Coordinate(c.axis, c.label, c.size, step * (np.arange(c.size) + 0.5), is_stated=False)
         for c, step in zip(found, np.broadcast_to(spacings[::-1], len(found)), strict=True)
@@ -189,7 +208,7 @@ def _pieces(
         context.note(f"Each {shown(str(dim))} is {role}.")
     for places in product(*(range(array.sizes[dim]) for dim in others)):
         labels = {d: array[d].values[k].tolist() for d, k in zip(others, places, strict=True)}
-        members = [labels[dim] for dim in runs]
+        members = [labels[dim] for dim in runs] or [conventions.member_of(variable.source.dataset)]
         name = "_".join([variable.name, *(str(labels[d]) for d in others if d not in runs)])
         own = array.isel(dict(zip(others, places, strict=True)))
         piece = Piece(
@@ -198,7 +217,7 @@ def _pieces(
             math.prod(array.sizes[dim] for dim in clock),
             times,
             partial(_rows, variable, first, own),
-            " ".join(map(str, members)) if members[1:] else next(iter(members), None),
+            " ".join(map(str, members)) if members[1:] else members[0],
         )
         yield from real_parts(piece) if array.dtype.kind == "c" else [piece]
 
@@ -253,7 +272,7 @@ def _measure(
     context: ReadContext,
 ) -> tuple[Array | None, frozenset[str]]:
     """The stated size of the cells, and the axes that it covers."""
-    stated = conventions.measure_names(first.array)
+    stated = conventions.measure_names(first.array, first.source.dataset)
     choices = [(s, s.dataset[n], shown(n)) for n in stated for s in sources if n in s.dataset]
     dataset = first.source.dataset
     with first.source.reading():
@@ -274,9 +293,12 @@ def _measure(
             f"The sizes of the cells along {listing(unknown_sizes)} are not stated, and were taken "
             "as equal. If they are, --dx gives their spacing; if not, add a cell measure."
         )
-    elif any(c.kind != "flat" for c in coordinates):
+    elif "latitude" in (kinds := [c.kind for c in coordinates]):
         radius = f"{EARTH_RADIUS / 1e3:,.0f} km"
         context.note(f"Cells are weighted by their area on a sphere of radius {radius}.")
+        if "longitude" not in kinds:
+            context.note("The field is taken to be the same at all longitudes.")
+            return np.full([1] * len(kinds), 2 * np.pi * EARTH_RADIUS), frozenset()
     if bounded := [c.label for c in coordinates if c.edges is not None]:
         context.note(f"The cells' bounds are as stated for {listing(bounded)}.")
     return None, frozenset()

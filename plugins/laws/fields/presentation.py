@@ -20,7 +20,7 @@ from ngcg_plugins.laws.fields.totals import snapshots
 
 MOST_PIXELS = 160  # along each side of a picture
 LOCAL_SHARE = 0.5  # of a change: a region with less is not where it happens
-MOST_DIGITS = 12  # of a value with no scatter: the rest are round-off
+EXACT_DIGITS = 12  # of a value with no scatter: the rest are round-off
 
 
 def presented(result: Result, data: Trajectories, reduction: Reduction) -> Result:
@@ -68,7 +68,7 @@ def _value(regional: Array) -> float:
     """The shortest within its scatter."""
     totals = regional.sum(1)
     middle, error = float(np.median(totals)), max(totals.std(), 1e-14 * np.abs(regional).max())
-    roundings = [0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, MOST_DIGITS + 1))]
+    roundings = [0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, EXACT_DIGITS + 1))]
     return next((value for value in roundings if abs(value - middle) <= 2 * error), roundings[-1])
 
 

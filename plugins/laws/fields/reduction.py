@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ngcg_plugins.laws.fields.series import Ledger
 from ngcg_plugins.laws.fields.totals import atoms_of, regional_totals
 
 LEAST_SNAPSHOTS = 12  # in all: with fewer, none can be held out
-SAMPLED, SAMPLED_VALUES = 12, 2**21  # snapshots that show the boundaries; at least three
+SAMPLED_SNAPSHOTS, SAMPLED_VALUES = 12, 2**21  # snapshots that show the boundaries; at least three
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Reduction:
     @classmethod
     def of(cls, field: Field, walls: Collection[str] | None, context: ReadContext) -> Reduction:
         field, headers = _with_symbols(field)
-        sample = _sample(field)
+        field, sample = _without_fixed(field, _sample(field), context)
         grid = grid_of(field, sample, walls, context)
         _check_symbols(calculus := Calculus(grid, field.components))
         is_single = np.array_equal(sample, sample.astype(np.float32), equal_nan=True)
@@ -119,6 +120,22 @@ def _check_symbols(calculus: Calculus) -> None:
             )
 
 
+def _without_fixed(field: Field, sample: Array, context: ReadContext) -> tuple[Field, Array]:
+    """A pattern that is saved again with every snapshot, as terrain may be, is no component."""
+    values = np.nan_to_num(sample).reshape(*sample.shape[:2], -1)
+    is_fixed = (values == values[0]).all((0, 2)) & (np.ptp(values[0], axis=1) > 0)
+    if is_fixed.all() or not is_fixed.any():
+        return field, sample
+    fixed = dict(zip(compress(field.components, is_fixed), sample[0, is_fixed], strict=True))
+    context.note(
+        f"Taken as fixed, being the same in each of {len(sample)} snapshots: {listing(fixed)}."
+    )
+    runs = [replace(run, places=[*compress(run.places, ~is_fixed)]) for run in field.runs]
+    components = tuple(compress(field.components, ~is_fixed))
+    field = replace(field, components=components, runs=runs, static={**field.static, **fixed})
+    return field, sample[:, ~is_fixed]
+
+
 def _coarseness(sample: Array, calculus: Calculus) -> float:
     if not calculus.has_spectral_axis:
         return 0.0
@@ -138,7 +155,9 @@ def _sample(field: Field) -> Array:
             f"{LEAST_SNAPSHOTS}. Save more times, and check the order of its axes and --between."
         )
     size = len(field.components) * np.prod([coordinate.size for coordinate in field.coordinates])
-    chosen = np.linspace(0, len(places) - 1, int(np.clip(SAMPLED_VALUES // size, 3, SAMPLED)))
+    chosen = np.linspace(
+        0, len(places) - 1, int(np.clip(SAMPLED_VALUES // size, 3, SAMPLED_SNAPSHOTS))
+    )
     return np.concatenate(
         [run.read(slice(row, row + 1)) for run, row in (places[int(k)] for k in chosen)]
     )

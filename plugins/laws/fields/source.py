@@ -6,7 +6,9 @@ import math
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +21,7 @@ from ngcg.tables import ReadContext, Readers, peeked
 if TYPE_CHECKING:
     from ngcg_plugins.laws.fields.netcdf_files import Labelled
 
+PEEKED_FILES = 20  # of a folder, to see if it holds NetCDF
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
 
 
@@ -127,5 +130,10 @@ def _may_be_netcdf(item: Any) -> bool:
     if not isinstance(item, str | os.PathLike):
         return False
     if os.path.isdir(item):
-        return any(Path(item).glob("*.nc*"))
+        with suppress(OSError):
+            return any(map(_is_marked, islice(Path(item).iterdir(), PEEKED_FILES)))
+    return _is_marked(item)
+
+
+def _is_marked(item: str | os.PathLike[str]) -> bool:
     return peeked(item).head.startswith(_NETCDF_MARKS)

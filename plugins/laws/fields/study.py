@@ -99,7 +99,9 @@ class FieldStudy(Study):
         dataset = reduction.dataset(terms, partial(progress or (lambda *_: None), label))
         settings, said = self.settings, ReadContext()
         limit = settings.time_limit and max(settings.time_limit + started - time.monotonic(), 1e-9)
-        kind = partial(FieldLaws, reduction.ledger, library, len(self.field.components), said.note)
+        kind = partial(
+            FieldLaws, reduction.ledger, library, len(reduction.field.components), said.note
+        )
         inner = replace(settings, terms=(), noise=None, time_limit=limit)
         result = job(Study(inner, dataset, {"fields": kind}))
         if settings.noise is not None:

@@ -22,7 +22,7 @@ from ngcg.stats.noise import MEDIAN_TO_SIGMA
 MOST_DRIFT = 0.01  # more is as likely a slow mode as a law that the scheme nearly keeps
 TERM_GAIN = 10.0  # in drift: what each term must bring, since a curve fit's terms bring little
 CLIFF = 1.5  # times the digits that the other terms cancel: what the last must add
-ALIKE = 1e-7  # the sine of an angle that is found from its cosine is known no better
+SINE_ERROR = 1e-7  # the sine of an angle that is found from its cosine is known no better
 BY_CHANCE = 1e-5  # the expected number of sums that do as well by chance, for one to be believed
 LONGEST_SUM = 6  # terms, of which each may be a whole sum over the axes
 SIMPLEST = 500  # the product of the ranks of a sum that is extended however it drifts
@@ -65,6 +65,9 @@ class Problem:
     def alone(self) -> Array:
         """(term,): the drift of each."""
         return _norms(self.changes) / (_norms(self.flows) + 1e-300)
+
+    def flow_of(self, found: Sum) -> float:
+        return float(np.linalg.norm(self.flows[:, found.support] @ found.weights))
 
     def fitted(self, support: Support) -> Sum:
         """The weights with the least drift. QR factors keep the digits that a Gram matrix loses."""
@@ -118,7 +121,7 @@ class Problem:
         sizes = np.linalg.svd(own, compute_uv=False)
         if TERM_GAIN * sizes[-1] / sizes[-2] > (sizes[-2] / sizes[0]) ** CLIFF:
             return False
-        apart = np.sqrt(np.abs(1 - np.abs(own.T @ rivals).max(0) ** 2)) - ALIKE
+        apart = np.sqrt(np.abs(1 - np.abs(own.T @ rivals).max(0) ** 2)) - SINE_ERROR
         for place in range(len(support)):
             basis = np.linalg.qr(np.delete(own, place, 1))[0]
             miss, misses = (_norms(c - basis @ (basis.T @ c)) for c in (own[:, [place]], rivals))
@@ -164,6 +167,7 @@ class Selection:
     """The best sum that is left, again and again. Drifts below `floor` count as equal.
 
     The caller makes each one `known`, or takes a term of it out of `terms`.
+    is_lone: there are too few runs to hold one out.
     """
 
     def __init__(
@@ -171,10 +175,11 @@ class Selection:
         problem: Problem,
         terms: Sequence[int],
         floor: float,
+        is_lone: bool,
         suits: Callable[[Sum], bool] = lambda _: True,
     ) -> None:
         self.terms, self.known = set(terms), list[Sum]()
-        self._problem, self._floor, self._suits = problem, floor, suits
+        self._problem, self._floor, self._is_lone, self._suits = problem, floor, is_lone, suits
 
     def __iter__(self) -> Iterator[Sum]:
         while best := self._best(pool := [*self._rest().sums(sorted(self.terms))]):
@@ -195,7 +200,10 @@ class Selection:
         near = sorted((one for one in pool if one.drift <= MOST_DRIFT), key=self._cost)
         # With a whole known law in it, a sum would gain only by cancelling that law's error.
         near = [one for one in near if not any({*k.support} <= {*one.support} for k in self.known)]
-        return next((one for one in near if not rest.doubt(one) and self._suits(one)), None)
+        for one in filter(self._suits, near):
+            if not rest.doubt(one) and (not self._is_lone or rest.stands_out(one, [*self.terms])):
+                return one
+        return None
 
     def _cost(self, found: Sum) -> tuple[float, bool, float]:
         size = max(found.drift, self._floor) * TERM_GAIN ** len(found.support)
