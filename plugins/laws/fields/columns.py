@@ -95,10 +95,11 @@ class Columns:
         Then a symmetry, a constraint or a start with few modes has made the rest cancel.
         """
         totals = self._totals[:, found.support] @ found.weights
-        terms, means = self.sides(found)[0], self._means
-        if not self.components.issuperset(terms) and law.symbols.isdisjoint(self._fixed):
-            totals = totals - self._volume * evaluate(law, dict.fromkeys(law.symbols, 0.0) | means)
-        return bool(np.abs(self.data.means(totals)).max() < ZERO_WITHIN * scatter)
+        offsets = [totals]
+        if not self.components.issuperset(self.sides(found)[0]) and not law.symbols & self._fixed:
+            uniform = evaluate(law, dict.fromkeys(law.symbols, 0.0) | self._means)
+            offsets.append(totals - self._volume * uniform)
+        return any(np.abs(self.data.means(own)).max() < ZERO_WITHIN * scatter for own in offsets)
 
     def pointwise(self) -> Iterator[Candidate]:
         """Sums of components that change in no cell, and so have no flows to be measured by."""

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ngcg.data import Array
 from ngcg.fitting import triangular
+from ngcg.precision import EXACT_DRIFT
 from ngcg.stats.evidence import HOPELESS_DRIFT
 from ngcg.stats.noise import MEDIAN_TO_SIGMA
 
@@ -136,7 +137,7 @@ class Problem:
         support, miss = found.support, found.drift
         if len(support) > 1:
             fewer = (self.fitted((*support[:k], *support[k + 1 :])) for k in range(len(support)))
-            if any(other.drift < TERM_GAIN * found.drift for other in fewer):
+            if any(other.drift < TERM_GAIN * max(found.drift, EXACT_DRIFT) for other in fewer):
                 return "It holds about as well with a term less, as a curve fit does."
             parts = self.changes[:, support] * found.weights
             miss = max(miss, np.linalg.norm(parts.sum(1)) / np.linalg.norm(parts, axis=0).min())
