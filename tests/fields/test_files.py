@@ -284,6 +284,8 @@ def test_arrays_of_one_shape_are_components_with_their_times_and_coordinates(tmp
 def test_a_few_columns_or_the_table_reader_make_a_table(tmp_path):
     GLOBE.isel(lat=3, lon=slice(3)).to_netcdf(tmp_path / "few.nc")
     GLOBE.isel(lat=3).to_netcdf(tmp_path / "line.nc")
+    xr.Dataset({"q": (("time", "i"), GLOBE.q[:, 0].values)}).to_netcdf(tmp_path / "chain.nc")
+    assert not ngcg.verify(tmp_path / "chain.nc", "q_1").is_field
     assert not ngcg.verify(tmp_path / "few.nc", "q_1").is_field
     assert not ngcg.verify(tmp_path / "line.nc", "q_1", reader="netcdf").is_field
     assert ngcg.verify(tmp_path / "line.nc", "q").is_field

@@ -24,8 +24,8 @@ _SPHERICAL: dict[Any, re.Pattern[str]] = {
 }
 _AREA = re.compile(r"(cell_?)?area(_?cell[ao]?|_?t)?", re.IGNORECASE)
 _AXIS_NAMES = {
-    "x": r"n?x(\d|[cfgtuvq]|[_ᶜᶠ].*)?|grid_xt?|xi(_.*)?|i|west_east.*|projection_x_coordinate",
-    "y": r"n?y(\d|[cfgtuvq]|[_ᶜᶠ].*)?|grid_yt?|eta(_.*)?|j|south_north.*|projection_y_coordinate",
+    "x": r"n?x(\d|[cfgtuvq]|[_ᶜᶠ].*)?|grid_xt?|xi(_.*)?|west_east.*|projection_x_coordinate",
+    "y": r"n?y(\d|[cfgtuvq]|[_ᶜᶠ].*)?|grid_yt?|eta(_.*)?|south_north.*|projection_y_coordinate",
     "z": r"n?z(\d|[cfgtuvwl]|[_ᵃ].*)?|p?lev(el)?s?|depth.?|height|altitude|layer|bottom_top.*",
 }
 
@@ -158,9 +158,17 @@ def member_of(dataset: Dataset) -> str | None:
     return next((str(dataset.attrs[key]) for key in keys if key in dataset.attrs), None)
 
 
-def _edges(dataset: Dataset, variable: DataArray) -> Array | None:
+def _bounds(dataset: Dataset, variable: DataArray) -> list[DataArray]:
     names = [*_said(variable, "bounds"), f"{variable.name}_bnds", f"{variable.name}_bounds"]
-    if not (found := [dataset[name] for name in names if name in dataset.variables]):
+    return [dataset[name] for name in names if name in dataset.variables]
+
+
+def has_bounds(dataset: Dataset, variable: DataArray) -> bool:
+    return bool(_bounds(dataset, variable))
+
+
+def _edges(dataset: Dataset, variable: DataArray) -> Array | None:
+    if not (found := _bounds(dataset, variable)):
         return None
     own = found[0].transpose(..., *variable.dims, found[0].dims[-1])
     values = np.asarray(own.values, float)  # joining files may have repeated them in time

@@ -47,7 +47,8 @@ def variables_in(source: Labelled, request: Request) -> list[Variable]:
     dataset, found = source.dataset, []
     name = conventions.clock_of(dataset, request.reading.time)
     clock = None if name is None else dataset[name]
-    for key in (key for key in dataset.data_vars if key not in conventions.auxiliaries(dataset)):
+    auxiliaries = conventions.auxiliaries(dataset)
+    for key in (key for key in dataset.data_vars if key not in auxiliaries):
         array = dataset[key]
         if array.dtype.kind not in "iufc" or clock is None or not {*clock.dims} <= {*array.dims}:
             continue
@@ -69,7 +70,7 @@ def _space(
         dataset[name] for name in conventions.measure_names(array, dataset) if name in dataset
     ]
     places = conventions.places_of(dataset, array)
-    if places and conventions.polygon_areas(dataset, places) is not None:
+    if places and (places[0].ndim > 1 or conventions.has_bounds(dataset, places[0])):
         measures += places
     others = {dim for one in measures for dim in one.dims}
     # Beside an axis of space, a long coordinate that counts no runs is another, such as a velocity.
@@ -102,7 +103,8 @@ def field_of_labelled(
     times = dict(zip(clocks, numbers, strict=True))
     pieces = [p for v in variables for p in _pieces(v, first, times.get(v.source), context)]
     measure, measured = _measure(first, sources, coordinates, context)
-    if conventions.places_of(first.source.dataset, first.array):  # its own coordinates only count
+    # On a curved grid, the dimensions' own coordinates only number the cells.
+    if conventions.places_of(first.source.dataset, first.array) and not spacings:
         coordinates = tuple(c if c.axis == "z" else replace(c, centres=None) for c in coordinates)
     return Field(
         tuple(dict.fromkeys(piece.component for piece in pieces)),
@@ -288,7 +290,9 @@ def _measure(
             f"The cell measure {shown(stated[-1])} is not among the files, or changes in time, and "
             "was not used. If it has a file of its own, give that too."
         )
-    if unknown_sizes := [c.label for c in coordinates if c.centres is None or places]:
+    if unknown_sizes := [
+        c.label for c in coordinates if c.centres is None or (places and c.is_stated)
+    ]:
         context.warn(
             f"The sizes of the cells along {listing(unknown_sizes)} are not stated, and were taken "
             "as equal. If they are, --dx gives their spacing; if not, add a cell measure."
