@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from flows import same
 from grids import TIMES, centres, clamped, heat, insulated, listed, moved, periodic, wave
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import ngcg
 from ngcg.report.page import render_page
@@ -205,6 +207,16 @@ def test_verify_names_the_run_the_time_and_the_region_of_a_break():
 def test_discover_keeps_a_law_that_one_run_breaks():
     result = discover(leaking(), dx=1, walls="x,y")
     assert [(str(law), law.worst["exceptions"]) for law in result.laws] == [("u", [5])]
+
+
+@settings(max_examples=10)
+@given(st.integers(-20, 20), st.integers(-9, 9), st.integers(0, 99))
+def test_units_change_no_drift(size, length, seed):
+    def drift(scale, dx):
+        result = ngcg.verify(scale * heat(seed), "u_x^2 + u_y^2", **PLANE | {"dx": dx})
+        return result.rejected[0].drift
+
+    assert drift(10.0**size, DX * 10.0**length) == pytest.approx(drift(1, DX), rel=1e-6)
 
 
 def test_verify_judges_a_rate():

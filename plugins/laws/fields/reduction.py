@@ -39,6 +39,7 @@ class Reduction:
     coarseness: float
 
     @classmethod
+    @np.errstate(all="ignore")  # a run may have blown up, which summing it will say
     def of(cls, field: Field, walls: Collection[str] | None, context: ReadContext) -> Reduction:
         field, headers = _with_symbols(field)
         field, sample = _without_fixed(field, _sample(field), context)
