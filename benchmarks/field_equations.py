@@ -143,6 +143,13 @@ EQUATIONS = {
         {f"v**2 + {STEEP}": "-0.6*v**2"},
         mirror=-1,
     ),
+    "damped string": Equation(
+        {"u": (0, 1.5), "v": (0, 1.5)},
+        lambda box, u, v: [v, box.laplacian(u) - u - u**3 - 0.1 * v],
+        {"v**2 + u_x**2 + u**2 + u**4/2": "-0.2*v**2"},
+        dims=1,
+        points=96,
+    ),
     "sine-gordon": Equation(
         {"u": (0, 2.5), "v": (0, 2)},
         lambda box, u, v: [v, box.laplacian(u) - np.sin(u)],

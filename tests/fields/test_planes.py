@@ -178,9 +178,40 @@ def test_a_start_with_few_modes_gives_no_law_of_its_own():
 def test_a_symmetric_start_gives_the_budget_of_the_whole_vector():
     x, decay = centres(20), np.exp(-0.1 * TIMES)[:, None, None]
     u = decay * np.sin(x) * np.cos(x)[:, None]
-    found = listed(discover(np.stack([u, -u.mT], 1)))
+    found = listed(result := discover(np.stack([u, -u.mT], 1)))
     assert found[0] == "d/dt (u**2 + v**2) = -0.2*(u**2 + v**2)"
     assert not any("_" in text for text in found)
+    assert "too few modes to tell u**2 + v**2 from (v_x - u_y)**2" in result.balance_laws[0].reason
+
+
+def test_waves_of_few_modes_have_only_laws_that_hold_for_many():
+    def waves(top, seed):
+        x, rng = centres(20), np.random.default_rng(seed)
+        east, north = (k.ravel() for k in np.mgrid[-top : top + 1, -top : top + 1])
+        rates = np.hypot(east, north)
+        sizes = rng.normal(size=len(rates)) * (rates > 0) * (rates <= top)
+        places = east * x[:, None] + north * x[:, None, None] + rng.uniform(0, 7, len(rates))
+        phases = places - 2 * rates * TIMES[:, None, None, None]
+        return np.stack([np.cos(phases) @ sizes, np.sin(phases) @ (rates * sizes)], 1)
+
+    few, many = (np.stack([waves(top, seed) for seed in range(6)]) for top in (2, 5))
+    laws = discover(few, dt=2 * DT).laws
+    assert has(laws, ENERGY) and has(laws, "u*v_x") and has(laws, "u*v_y")
+    assert not ngcg.verify(many, [law.expression for law in laws], **PLANE).rejected
+
+
+def test_the_lag_of_a_first_order_step_is_no_part_of_a_budget():
+    u = [runs(heat)[:, 0] - 3.5]
+    for _ in TIMES[1:]:
+        around = sum(np.roll(u[-1], shift, axis) for shift in (1, -1) for axis in (1, 2))
+        u.append(u[-1] + 0.05 * (around - 4 * u[-1]))
+    assert all(len(law.tree.terms()) == 1 for law in discover(np.stack(u, 1)).balance_laws)
+
+
+def test_an_axis_may_have_one_cell():
+    result = discover(runs(heat)[..., :1, :] - runs(heat)[..., :1, :].mean(-1, keepdims=True) + 1)
+    assert result.relations[0].value == pytest.approx(2 * np.pi * DX)
+    assert result.plot().subfigs
 
 
 def test_noise_leaves_the_total_approximate():

@@ -62,6 +62,9 @@ def axis_of(coordinate: Coordinate, lines: Array, is_periodic: bool | None) -> A
     centres, edges = coordinate.centres, coordinate.edges
     if centres is None:
         return Axis(coordinate, None, np.ones(coordinate.size))
+    if len(centres) == 1:  # only a plain array keeps such an axis, whose cell starts at zero
+        width = 1.0 if coordinate.is_stated else 2 * float(centres[0])
+        return Axis(coordinate, centres, np.array([width]), width, is_periodic=True)
     step, is_long = _step(centres), len(centres) >= LEAST_POINTS
     if coordinate.kind == "latitude":
         return Axis(coordinate, centres, _bands(centres, edges), step)

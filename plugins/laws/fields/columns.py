@@ -34,6 +34,7 @@ class Columns:
     """First the totals of `terms`, and then the integrals over time of the totals of `rates`.
 
     components: the terms that are one. held_by_most: the terms that only a few runs change.
+    stand_ins: for a term, one with other derivatives that the few modes of the data make its equal.
     """
 
     def __init__(self, densities: Densities, ledger: Ledger, data: Trajectories) -> None:
@@ -55,7 +56,13 @@ class Columns:
                 flows[term] = flow[::stride].ravel() * np.sqrt(stride)
                 if not is_flux and _is_broken_by_few(flow, data):
                     self.held_by_most.append(term)
-        self.terms = _distinct(totals, self.components, data)
+        self.terms, twins = _distinct(totals, self.components, data)
+        forms = densities.forms
+        self.stand_ins = {
+            term: twin
+            for twin, term in reversed(twins.items())
+            if forms[term].product == forms[twin].product and forms[term] != forms[twin]
+        }
         self._totals = np.transpose([totals[term] for term in self.terms])
         may_be_rate = densities.definite | densities.fluxes | self.components
         self.rates = [ONE, *(term for term in self.terms if term in may_be_rate)]
@@ -131,6 +138,12 @@ class Columns:
             weights = _weights_in(expr, terms)
         is_exact = found.drift < LOOSE_SOLVER_DRIFT
         law = Candidate(expr, FOUND_BY, "exact" if is_exact else "inexact", errors, known=(*known,))
+        if doubtful := [t for t in (*terms, *rates) if t in self.stand_ins and found.support[1:]]:
+            remark = (
+                f"The data has too few modes to tell {doubtful[-1]} from "
+                f"{self.stand_ins[doubtful[-1]]}, so other starts may need other terms."
+            )
+            law = replace(law, remark=remark)
         if rates:
             inverse = np.linalg.inv(factor)
             spreads = norm(inverse, axis=1) * np.sqrt(unit) * norm(weights) / norm(fitted)
@@ -144,12 +157,13 @@ class Columns:
 
 def _distinct(
     totals: Mapping[Expr, Array], kept: Collection[Expr], data: Trajectories
-) -> list[Expr]:
-    """One of each set of terms whose changing totals are in proportion, as a symmetry makes them.
+) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """One of each set of terms whose changing totals are in proportion; and each other's one.
 
     It is the simplest, or else a sum that it is a part of: u**2 + v**2 holds for other starts too.
     """
     terms: list[Expr] = []
+    places: dict[Expr, int] = {}
     for term, total in totals.items():
         change = norm(data.centred(total))
         misses = (
@@ -161,7 +175,9 @@ def _distinct(
             terms.append(term)
         elif terms[twin].symbols < term.symbols and _has_a_sum(term) and terms[twin] not in kept:
             terms[twin] = term
-    return terms
+        else:
+            places[term] = twin
+    return terms, {term: terms[place] for term, place in places.items()}
 
 
 def _has_a_sum(term: Expr) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, islice, permutations
 from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,13 @@ Factor = tuple[str, str]  # a component, and the axes of its derivative
 Monomial = tuple[Factor, ...]
 
 
+class Form(NamedTuple):
+    """Terms of one `product` differ only in their derivatives, of which this has `order`."""
+
+    product: Hashable
+    order: float
+
+
 @dataclass(frozen=True)
 class Densities:
     """terms: the simplest first. fluxes: the total derivatives, which depend on the walls alone.
@@ -44,6 +52,7 @@ class Densities:
     definite: frozenset[Expr]
     amounts: frozenset[Expr]
     fixed: frozenset[str]
+    forms: Mapping[Expr, Form]
 
 
 def densities(
@@ -81,6 +90,7 @@ def densities(
         frozenset(t for t in terms if t in inverses or _is_definite(t, positive)) - {*fluxes},
         frozenset(t for t in terms if t.symbols <= plain and _weight(t, calculus)[0] <= 2),
         frozenset(calculus.static),
+        {term: _form(term, calculus) for term in terms},
     )
 
 
@@ -228,25 +238,34 @@ def _product(monomial: Sequence[Factor]) -> Expr:
     return multiply(*(symbol(jet_name(name, along)) for name, along in monomial))
 
 
+def _size(node: Expr, calculus: Calculus, derivative: float, inverse: float) -> float:
+    """Its degree, with this much more for each derivative and for each inverse."""
+    base, exponent = split_power(node)
+    if exponent != 1:
+        return abs(exponent) * _size(base, calculus, derivative, inverse)
+    if node.op == "symbol":
+        along = calculus.symbols.get(node.value, (0, "x"))[1]
+        return 1 + (inverse if along == INVERSE else derivative * len(along))
+    if node.op == "number":
+        return 0.0
+    sizes = [_size(part, calculus, derivative, inverse) for part in node.args]
+    return sum(sizes) if node.op == "multiply" else max(sizes) + (0 if node.op == "add" else 2)
+
+
+def _form(term: Expr, calculus: Calculus) -> Form:
+    fields = frozenset(calculus.symbols.get(name, (name,))[0] for name in term.symbols)
+    degree = _size(term, calculus, 0, 0)
+    return Form((fields, degree), _size(term, calculus, 1, -2) - degree)
+
+
 def _weight(term: Expr, calculus: Calculus) -> tuple[float, int]:
     """Its degree and derivatives, and more if it favours an axis; and then its length."""
-
-    def size(node: Expr) -> float:
-        base, exponent = split_power(node)
-        if exponent != 1:
-            return abs(exponent) * size(base)
-        if node.op == "symbol":
-            along = calculus.symbols.get(node.value, (0, "x"))[1]
-            return 1 + (1 if along == INVERSE else len(along)) / 2
-        sizes = [size(part) for part in node.args] or [0.0]
-        return sum(sizes) if node.op == "multiply" else max(sizes) + 2 * (node.op != "add")
-
     powers = [split_power(factor)[0] for factor in term.factors()]
     alongs = [
         calculus.symbols.get(base.value, (0, ""))[1] for base in powers if base.op == "symbol"
     ]
     is_directed = len(calculus.axes) > 1 and any(along not in ("", INVERSE) for along in alongs)
-    return size(term) + (DIRECTED if is_directed else 0), term.complexity
+    return _size(term, calculus, 0.5, 0.5) + (DIRECTED if is_directed else 0), term.complexity
 
 
 def _is_definite(term: Expr, positive: Collection[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,8 +14,10 @@ from ngcg.precision import LOOSE_SOLVER_DRIFT, ROUGH_SINE, SOLVER_DRIFT
 from ngcg_plugins.laws.fields.columns import FOUND_BY, Columns
 from ngcg_plugins.laws.fields.densities import Densities
 from ngcg_plugins.laws.fields.sums import MOST_DRIFT, TERM_GAIN, Selection, Sum
+from ngcg_plugins.laws.fields.totals import atoms_of
 
 SAME_VALUE = 0.02  # relative: how closely two schemes agree on one total
+MOST_ORDERS = 2  # of derivative, on one product: a mass term and a gradient, say
 CLOSE_FIT = 1e-4  # in drift: fitted numbers seldom come so close to a smooth curve by chance
 
 
@@ -38,6 +41,7 @@ class Search:
     ) -> None:
         self._densities, self._columns = densities, columns
         self._tolerance, self._is_lone = tolerance, is_lone
+        self._step = float(np.median(np.abs(np.diff(columns.data.times))))
         self._usable = dict(enumerate(columns.terms))
         self._known: dict[Sum, Candidate] = {}
         self.zeros: list[Find] = []
@@ -50,7 +54,9 @@ class Search:
             yield Find(law)
         # One run has so few modes at its walls that some fluxes always cancel.
         terms = [k for k, term in self._usable.items() if not (self._is_lone and term in fluxes)]
-        selection = Selection(columns.problem, terms, self._tolerance, self._is_lone)
+        selection = Selection(
+            columns.problem, terms, self._tolerance, self._is_lone, self._is_general
+        )
         finds: list[Find] = []
         for found in selection:
             found, law = columns.formula(found, [law.expr for law in self._known.values()])
@@ -113,12 +119,28 @@ class Search:
                 is_open = terms[k] in components and problem.alone[k] > MOST_DRIFT
                 yield Candidate(terms[k], FOUND_BY), "" if is_open else doubt
 
+    def _is_general(self, found: Sum) -> bool:
+        """On a few modes, derivatives of other orders can stand in for any that a law lacks."""
+        own, stand_ins = self._columns.sides(found)[0], self._columns.stand_ins
+        if own[1:] and any(t in stand_ins and t not in self._densities.amounts for t in own):
+            return False
+        orders = Counter(form.product for form in {self._densities.forms[term] for term in own})
+        return max(orders.values(), default=0) <= MOST_ORDERS
+
     def _is_budget(self, found: Sum) -> bool:
         own, rates = self._columns.sides(found)
         allowed = {*own, *self._densities.definite, *self._densities.fluxes}
         # A constant in the rate of anything but an amount hides the level of one run.
         allowed |= {ONE} if self._columns.components.issuperset(own) else set()
-        if not (own and rates and allowed.issuperset(rates)):
+        if not (own and rates and allowed.issuperset(rates) and self._is_general(found)):
+            return False
+        # A little of the rate within the quantity only shifts the time, as a first-order step does.
+        sizes = np.abs(found.weights)
+        gains = {
+            a: g for r, g in zip(rates, sizes[len(own) :], strict=True) for _, a in atoms_of(r)
+        }
+        parts = [(a, w) for t, w in zip(own, sizes, strict=False) for _, a in atoms_of(t)]
+        if own[1:] and any(weight < self._step * gains.get(atom, 0) for atom, weight in parts):
             return False
         return self._columns.problem.fitted(found.support[: len(own)]).drift > SOLVER_DRIFT
 

@@ -10,13 +10,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ngcg.data import Array
 from ngcg.fitting import triangular
-from ngcg.precision import EXACT_DRIFT
+from ngcg.precision import EXACT_DRIFT, SOLVER_DRIFT
 from ngcg.stats.evidence import HOPELESS_DRIFT
 from ngcg.stats.noise import MEDIAN_TO_SIGMA
 
@@ -84,9 +85,12 @@ class Problem:
         """
         every = np.array(terms, int)
         changes, flows = triangular(self.changes[:, every]), triangular(self.flows[:, every])
-        ranks, clashes = self.ranks[every], self.clashes[np.ix_(every, every)]
+        clashes, has_flow = self.clashes[np.ix_(every, every)], self.flows[:, every].any(0)
+        # Among these alone, and with the rates counted apart.
+        ranks = 1 + np.where(has_flow, has_flow.cumsum(), (~has_flow).cumsum())
         simplest: set[Support] = {(k,) for k in range(len(every))}
         steadiest = sorted(simplest)
+        steady = [({k}, drift) for k, drift in enumerate(self.alone[every]) if drift <= MOST_DRIFT]
         for _ in range(LONGEST_SUM - 1):
             yield from (self.fitted(tuple(every[[*one]].tolist())) for one in steadiest)
             longer: dict[Support, float] = {}
@@ -99,7 +103,17 @@ class Problem:
                 for best in np.argsort(drifts)[:CHILDREN].tolist():
                     if drifts[best] < HOPELESS_DRIFT:
                         longer[tuple(sorted((*parent, best)))] = drifts[best]
-            steadiest = sorted(longer, key=longer.__getitem__)[:BEAM]
+            # A steady sum with any idle term beside it would fill the beam.
+            ranked = sorted(longer, key=longer.__getitem__)
+            useful = (
+                one
+                for one in ranked
+                if not any(
+                    part < {*one} and drift < TERM_GAIN * longer[one] for part, drift in steady
+                )
+            )
+            steadiest = [*islice(useful, BEAM)]
+            steady += [({*one}, longer[one]) for one in steadiest if longer[one] <= MOST_DRIFT]
             simplest = {
                 (*one, k)
                 for one in simplest
@@ -108,27 +122,28 @@ class Problem:
             }
         yield from (self.fitted(tuple(every[[*one]].tolist())) for one in steadiest)
 
-    def stands_out(self, found: Sum, terms: Sequence[int]) -> bool:
-        """For when no other run can contradict it, and its own terms may be smoother than most.
+    def has_a_cliff(self, found: Sum) -> bool:
+        """Each term of a curve fit cancels a little more, and a law's last term cancels all."""
+        own = self.changes[:, found.support]
+        sizes = np.linalg.svd(own / _norms(own), compute_uv=False)
+        return bool(TERM_GAIN * sizes[-1] / sizes[-2] <= (sizes[-2] / sizes[0]) ** CLIFF)
 
-        Each term of a curve fit cancels a little more, and others would do as well. A law's last
-        term cancels all, and has no stand-in but one with the same total.
+    def has_a_rival(self, found: Sum, terms: Sequence[int]) -> bool:
+        """Whether another term could replace one of its own, and is not just the same total.
+
+        Then those terms vary in so few ways that any as many of them would cancel.
         """
         support = [*found.support]
         others = [k for k in terms if not self.clashes[k, support].any()]
         own, rivals = (self.changes[:, k] / _norms(self.changes[:, k]) for k in (support, others))
-        if len(support) == 1:
-            return True
-        sizes = np.linalg.svd(own, compute_uv=False)
-        if TERM_GAIN * sizes[-1] / sizes[-2] > (sizes[-2] / sizes[0]) ** CLIFF:
-            return False
         apart = np.sqrt(np.abs(1 - np.abs(own.T @ rivals).max(0) ** 2)) - SINE_ERROR
         for place in range(len(support)):
             basis = np.linalg.qr(np.delete(own, place, 1))[0]
             miss, misses = (_norms(c - basis @ (basis.T @ c)) for c in (own[:, [place]], rivals))
-            if ((misses < TERM_GAIN * miss) & (apart > TERM_GAIN * miss)).any():
-                return False
-        return True
+            most = TERM_GAIN * max(miss[0], SINE_ERROR)
+            if ((misses < most) & (apart > most)).any():
+                return True
+        return False
 
     def doubt(self, found: Sum) -> str | None:
         """Why it is no finding, in words for the user."""
@@ -180,6 +195,7 @@ class Selection:
         suits: Callable[[Sum], bool] = lambda _: True,
     ) -> None:
         self.terms, self.known = set(terms), list[Sum]()
+        self._every = terms
         self._problem, self._floor, self._is_lone, self._suits = problem, floor, is_lone, suits
 
     def __iter__(self) -> Iterator[Sum]:
@@ -202,9 +218,17 @@ class Selection:
         # With a whole known law in it, a sum would gain only by cancelling that law's error.
         near = [one for one in near if not any({*k.support} <= {*one.support} for k in self.known)]
         for one in filter(self._suits, near):
-            if not rest.doubt(one) and (not self._is_lone or rest.stands_out(one, [*self.terms])):
+            if not rest.doubt(one) and self._stands_out(one):
                 return one
         return None
+
+    def _stands_out(self, found: Sum) -> bool:
+        """Its own terms may vary in fewer ways than most. Other runs show that of a rough fit."""
+        if len(found.support) == 1 or not (self._is_lone or found.drift < SOLVER_DRIFT):
+            return True
+        if self._is_lone and not self._problem.has_a_cliff(found):
+            return False
+        return not self._problem.has_a_rival(found, self._every)
 
     def _cost(self, found: Sum) -> tuple[float, bool, float]:
         size = max(found.drift, self._floor) * TERM_GAIN ** len(found.support)
