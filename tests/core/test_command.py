@@ -93,7 +93,7 @@ def test_verify_and_a_baseline_on_a_file(folder):
         ("discover lorenz.csv --tolerance 5", "tolerance"),
         ("discover lorenz.csv --out lorenz.csv", "would replace"),
         ("discover lorenz.csv --report no/where.html", "no folder"),
-        ("discover lorenz.csv --field", "--dx"),
+        ("discover lorenz.csv --field", "holds no array"),
         ("verify lorenz.csv --law 3", "no variable"),
     ],
 )

@@ -290,6 +290,7 @@ def test_memory_does_not_grow_with_the_snapshots_and_progress_counts_them(tmp_pa
         ({"dims": None}, "--dims 2"),
         ({"dx": (1, 2, 3)}, "3 spacings"),
         ({"dx": "1,wide"}, "positive"),
+        ({"dx": None}, "Give it with --dx"),
         ({"dt": 0}, "positive"),
         ({"walls": "z"}, "no axis 'z'"),
         ({"between": (0, 0.1)}, "at least 12"),
