@@ -214,11 +214,8 @@ def _quantity(result: Findings, one: Formula | LearnedQuantity) -> Quantity:
     titles = (section.series for section, formulas in headed(result).items() if one in formulas)
     series = columns.get(series_name(one.tree, one.rate_tree))
     title, worst = next(titles, "") or "What should be constant", one.worst
-    worst, pictures = (
-        worst if is_telling(one, result) else None,
-        result.pictures.get(one.expression),
-    )
-    return Quantity(values, symbols, series, title, worst, pictures or ())
+    worst = worst if is_telling(one, result) else None
+    return Quantity(values, symbols, series, title, worst, result.pictures.get(one.expression, ()))
 
 
 def _panels(figure: Any, result: Findings, quantity: Quantity) -> None:
