@@ -16,6 +16,7 @@ from ngcg_plugins.laws.fields.axes import Axis
 from ngcg_plugins.laws.fields.derivatives import Calculus
 from ngcg_plugins.laws.fields.field import Field, Run
 from ngcg_plugins.laws.fields.reduction import Reduction
+from ngcg_plugins.laws.fields.series import SUM_ERROR
 from ngcg_plugins.laws.fields.totals import snapshots
 
 MOST_PIXELS = 160  # along each side of a picture
@@ -67,7 +68,7 @@ def presented(result: Result, data: Trajectories, reduction: Reduction) -> Resul
 def _value(regional: Array) -> float:
     """The shortest within its scatter."""
     totals = regional.sum(1)
-    middle, error = float(np.median(totals)), max(totals.std(), 1e-14 * np.abs(regional).max())
+    middle, error = float(np.median(totals)), max(totals.std(), SUM_ERROR * np.abs(regional).max())
     roundings = [0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, EXACT_DIGITS + 1))]
     return next((value for value in roundings if abs(value - middle) <= 2 * error), roundings[-1])
 

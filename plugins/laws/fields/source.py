@@ -49,8 +49,14 @@ class Grids:
 
             paths = _files(request, context)
             field = field_of_arrays(request, paths, _spacings(request.dx), context)
-        return FieldStudy(request.settings, None, field=field, request=request, context=context,
- derivatives=self.derivatives)  # fmt: skip
+        return FieldStudy(
+            request.settings,
+            None,
+            field=field,
+            request=request,
+            context=context,
+            derivatives=self.derivatives,
+        )
 
 
 def _check(request: Request) -> None:
